@@ -1,0 +1,1 @@
+"""Reading and checking tables and maps, and the real data sets."""

@@ -1,0 +1,15 @@
+"""The environment variables that the toolkit reads."""
+
+import os
+from pathlib import Path
+
+
+def building_pages() -> bool:
+    """Whether output is bound for a page with no kernel behind it (``UNCOUNTED_STATIC=1``)."""
+    return os.environ.get("UNCOUNTED_STATIC", "") not in ("", "0")
+
+
+def folder(variable: str) -> Path | None:
+    """The folder that a variable such as ``UNCOUNTED_DATA`` names, if it is set."""
+    value = os.environ.get(variable)
+    return Path(value).expanduser() if value else None

@@ -1,0 +1,1 @@
+"""Priors, fits and diagnostics that every model shares."""

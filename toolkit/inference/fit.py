@@ -1,0 +1,166 @@
+"""The result of fitting a model."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from html import escape
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from toolkit.data.table import Table
+from toolkit.errors import ConvergenceWarning, warn
+from toolkit.inference.diagnostics import diagnose, summarise, verdict
+from toolkit.inference.model import Model
+from toolkit.inference.storage import write_fit
+from toolkit.samplers.chains import Run
+
+_ROWS_SHOWN = 16
+_FORMATS = {"ess_bulk": "{:,.0f}".format, "r_hat": "{:.3f}".format}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """Posterior draws, with all that is needed to repeat them.
+
+    Attributes
+    ----------
+    model
+        The model that was fitted; ``fit.model.name`` is its name.
+    posterior : xarray.Dataset
+        The draws, by ``chain``, ``draw`` and labelled dimensions.
+    data : pandas.DataFrame
+        The table as it was understood.
+    priors
+        The model's ``Priors``.
+    options : dict
+        The other arguments of ``fit``, ``draws``, ``warmup`` and ``chains`` among them.
+    seed : int
+        The seed that was given, or the one made up in its place.
+    notes : tuple of str
+        Whatever was dropped, merged or filled in reading the table.
+    sample_stats : xarray.Dataset
+        What the sampler recorded about itself, such as acceptance rates.
+    """
+
+    model: Model
+    posterior: xr.Dataset
+    data: pd.DataFrame
+    priors: Any
+    options: dict[str, Any]
+    seed: int
+    notes: tuple[str, ...] = ()
+    sample_stats: xr.Dataset = field(default_factory=xr.Dataset)
+
+    def summary(
+        self, names: str | Sequence[str] | None = None, *, probability: float = 0.95
+    ) -> pd.DataFrame:
+        """One row for each quantity: see :func:`toolkit.summarise`."""
+        return summarise(self.posterior, names, probability=probability)
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """``r_hat``, ``ess_bulk`` and ``ok`` for each parameter and headline result."""
+        return diagnose(self.posterior, self._present(self.model.headline + self.model.monitored))
+
+    @property
+    def converged(self) -> bool:
+        """Whether every R-hat is at most 1.01 and every effective sample size at least 400."""
+        return bool(self.diagnostics["ok"].all())
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a netCDF file in ArviZ's layout, for :func:`toolkit.load`.
+
+        A file already at ``path`` is replaced only once the new one is complete.
+        """
+        write_fit(self, path)
+
+    def _present(self, names: Sequence[str]) -> list[str]:
+        return [name for name in dict.fromkeys(names) if name in self.posterior]
+
+    def _headline(self) -> pd.DataFrame:
+        table = self.summary(self._present(self.model.headline))
+        return table.drop(columns=["mcse_mean", "ess_tail"]).rename_axis(None)
+
+    def _heading(self) -> str:
+        sizes = self.posterior.sizes
+        return f"{self.model.title}: {sizes['chain']} × {sizes['draw']:,} draws, seed {self.seed}"
+
+    def __repr__(self) -> str:
+        table = self._headline().to_string(
+            float_format=_number, formatters=_FORMATS, max_rows=_ROWS_SHOWN
+        )
+        sentences = self.model.describe(self)
+        parts = [self._heading(), *sentences, "", table, "", verdict(self.diagnostics), *self.notes]
+        return "\n".join(parts)
+
+    def _repr_html_(self) -> str:
+        table = self._headline().to_html(
+            float_format=_number, formatters=_FORMATS, max_rows=_ROWS_SHOWN, border=0
+        )
+        colour, mark = ("#009E73", "✓") if self.converged else ("#D55E00", "⚠")
+        notes = "".join(f"<p><em>Note:</em> {escape(note)}</p>" for note in self.notes)
+        # The two classes keep MathJax away from any dollar sign in a user's names.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore" '
+            f'style="border-left:4px solid {colour};padding:0.1em 0 0.1em 1em">'
+            f"<p><strong>{escape(self._heading())}</strong></p>"
+            f"<p>{escape(' '.join(self.model.describe(self)))}</p>"
+            f'<div style="overflow-x:auto">{table}</div>'
+            f"<p>{mark} {escape(verdict(self.diagnostics))}</p>{notes}</div>"
+        )
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def label_draws(
+    arrays: Mapping[str, Any], dims: Mapping[str, tuple[str, ...]], coords: Mapping[str, Any]
+) -> xr.Dataset:
+    """Label (chain, draw, ...) arrays. ``dims`` names the further axes of those that have any."""
+    dataset = xr.Dataset(
+        {name: (("chain", "draw", *dims.get(name, ())), array) for name, array in arrays.items()}
+    )
+    labels = {dim: coords.get(str(dim), range(size)) for dim, size in dataset.sizes.items()}
+    return dataset.assign_coords({dim: np.asarray(values) for dim, values in labels.items()})
+
+
+def finish_fit(
+    model: Model,
+    posterior: xr.Dataset,
+    table: Table,
+    priors: Any,
+    run: Run,
+    options: Mapping[str, Any],
+    sample_stats: xr.Dataset | None = None,
+) -> Fit:
+    """Assemble a fit, and warn if it has not converged."""
+    lengths = {"draws": run.draws, "warmup": run.warmup, "chains": run.chains}
+    fit = Fit(
+        model=model,
+        posterior=posterior,
+        data=table.frame.reset_index(drop=True),
+        priors=priors,
+        # Through JSON and back, so that a fit's options are the same once saved and loaded.
+        options=json.loads(
+            json.dumps({**options, **lengths}, default=lambda value: value.tolist())
+        ),
+        seed=run.seed,
+        notes=tuple(table.notes),
+        sample_stats=xr.Dataset() if sample_stats is None else sample_stats,
+    )
+    if not fit.converged:
+        warn(verdict(fit.diagnostics), ConvergenceWarning)
+    return fit
+
+
+def require_fit(fit: Any, name: str) -> None:
+    """Check that a function of one model has not been handed something else."""
+    if not isinstance(fit, Fit) or fit.model.name != name:
+        got = f"a {fit.model.name} fit" if isinstance(fit, Fit) else f"a {type(fit).__name__}"
+        raise TypeError(f"This needs the result of {name}.fit(...), not {got}.")

@@ -1,0 +1,85 @@
+"""What a model tells the shared tools about itself."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from toolkit.data.table import Table
+from toolkit.inference.priors import PriorSet
+
+if TYPE_CHECKING:
+    from toolkit.inference.fit import Fit
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Simulated data, and the truth behind it.
+
+    Attributes
+    ----------
+    data
+        A table ready for the model's ``fit``.
+    truth
+        The values that made it, named like the posterior.
+    shapes
+        A made-up map as GeoJSON, for the models that have one.
+    """
+
+    data: pd.DataFrame
+    truth: xr.Dataset
+    shapes: dict[str, Any] | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True, repr=False)
+class Model:
+    """A model's verbs, so that one tool can work on any model.
+
+    Attributes
+    ----------
+    name, title
+        The folder's name, and a heading for people.
+    keys
+        The columns that identify a row. Predictive draws and the pointwise log-likelihood have
+        dimensions of the same names.
+    observed
+        The columns that the model explains. Predictive draws have variables of the same names.
+    headline
+        The posterior variables that a reader wants first.
+    monitored
+        Further variables whose convergence is checked. Names that a fit lacks are passed over.
+    read
+        ``read(data, *, columns, **options)`` checks a table. It takes those options of ``fit``
+        that change how a table is understood.
+    fit
+        ``fit(fit.data, priors=fit.priors, seed=fit.seed, **fit.options)`` repeats a fit.
+    prior_predictive
+        ``prior_predictive(data, *, priors, draws, seed, **options)`` draws parameters and data.
+    log_likelihood
+        The log-likelihood of each row at each draw.
+    describe
+        The answer in plain sentences.
+    figures
+        (caption, plot function) pairs for a report. Each function needs only the fit.
+    """
+
+    name: str
+    title: str
+    keys: tuple[str, ...]
+    observed: tuple[str, ...]
+    headline: tuple[str, ...]
+    monitored: tuple[str, ...]
+    priors: type[PriorSet]
+    read: Callable[..., Table]
+    simulate: Callable[..., Simulation]
+    fit: Callable[..., "Fit"]
+    prior_predictive: Callable[..., xr.Dataset]
+    posterior_predictive: Callable[..., xr.Dataset]
+    log_likelihood: Callable[["Fit"], xr.DataArray]
+    describe: Callable[["Fit"], list[str]]
+    figures: tuple[tuple[str, Callable[..., Any]], ...]
+
+    def __repr__(self) -> str:
+        return f"<model {self.name}>"

@@ -1,0 +1,43 @@
+"""The table that the ZIP-code model reads."""
+
+from collections.abc import Mapping
+
+from toolkit.data.reading import Source, read_table
+from toolkit.data.table import Column, Table
+from toolkit.errors import DataError
+
+
+def read(
+    data: Source,
+    *,
+    columns: Mapping[str, str] | None = None,
+    prevalence_model: str = "regression",
+) -> Table:
+    """Read and check a table with one row for each area."""
+    if prevalence_model not in ("regression", "uniform"):
+        raise ValueError(
+            f"prevalence_model must be 'regression' or 'uniform', not {prevalence_model!r}."
+        )
+    regression = prevalence_model == "regression"
+    schema = [
+        Column("zip", "postcode"),
+        Column("cases", "count"),
+        Column("population", "count", least=1),
+    ]
+    if regression:
+        advice = "Without it, use prevalence_model='uniform'."
+        schema.append(Column("deprivation", "number", advice=advice))
+    table = read_table(data, schema, keys=["zip"], columns=columns)
+    frame = table.frame
+    table.refuse(
+        frame["cases"] > frame["population"],
+        "cases",
+        "is more than the area's population",
+        "Count each person once, and check that the two columns are not swapped.",
+    )
+    if regression and frame["deprivation"].nunique() == 1:
+        raise DataError(
+            f"In {table.source}, column 'deprivation' is {frame['deprivation'].iloc[0]:g} in every "
+            "row, so its effect cannot be estimated. Use prevalence_model='uniform'."
+        )
+    return table

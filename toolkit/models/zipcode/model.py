@@ -1,0 +1,85 @@
+"""The ZIP-code model: its priors and its likelihood.
+
+In each area a share of the residents is infected (the *prevalence*). Surveillance reports a
+share of those (the *sensitivity*), and wrongly reports a small share of everyone else (one minus
+the *specificity*). A resident is therefore reported with probability
+
+    rate = sensitivity * prevalence + (1 - specificity) * (1 - prevalence)
+
+and the area's cases are binomial. The data speak only through that one rate, so it is the
+priors that divide it between prevalence and sensitivity.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from toolkit.inference.distributions import Beta, Distribution, Gamma, Normal, Uniform
+from toolkit.inference.priors import PROBABILITY, PriorSet, prior
+
+PER_AREA = dict.fromkeys(
+    ("prevalence", "sensitivity", "true_cases", "missed_cases", "cases"), ("zip",)
+)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Priors(PriorSet):
+    """The priors of the ZIP-code model. The defaults are the paper's.
+
+    Attributes
+    ----------
+    sensitivity
+        SN_i, the share of an area's infections that are reported. Areas are independent.
+    specificity
+        SP, the share of the uninfected who are not reported. All areas share it.
+    intercept : Normal
+        eta_0, the log-odds of infection at average deprivation. Regression model only.
+    effect : Normal
+        eta_1, the rise in log-odds for one sd of deprivation. Regression model only.
+    precision : Gamma
+        tau_u, one over the variance of the areas' own effects. Regression model only.
+    prevalence
+        r_i, each area's prevalence. Only for ``prevalence_model="uniform"``.
+    """
+
+    sensitivity: Distribution = prior(Beta(14.022, 9.681), within=PROBABILITY)
+    specificity: Distribution = prior(Beta(100, 3.02), within=PROBABILITY)
+    intercept: Normal = prior(Normal(-3.5, 0.5), families=(Normal,))
+    effect: Normal = prior(Normal(0.04, 0.04), families=(Normal,))
+    precision: Gamma = prior(Gamma(1, 0.1), families=(Gamma,))
+    prevalence: Distribution = prior(Uniform(0, 0.1), within=PROBABILITY)
+
+
+def reported_rate(prevalence: Any, sensitivity: Any, specificity: Any) -> Any:
+    """The probability that a resident is reported as a case, rightly or wrongly."""
+    return sensitivity * prevalence + (1 - specificity) * (1 - prevalence)
+
+
+def standardised_deprivation(table: pd.DataFrame) -> NDArray[np.float64]:
+    """Deprivation with mean 0 and sample sd 1."""
+    deprivation = table["deprivation"].to_numpy(dtype=float)
+    return (deprivation - deprivation.mean()) / deprivation.std(ddof=1)
+
+
+def draw_counts(
+    population: Any, prevalence: Any, sensitivity: Any, specificity: Any, rng: Generator
+) -> dict[str, Any]:
+    """Infect people and then report them: the paper's three binomials, run forwards."""
+    infected = rng.binomial(population, prevalence)
+    found = rng.binomial(infected, sensitivity)
+    cases = found + rng.binomial(population - infected, 1 - specificity)
+    return {"true_cases": infected, "missed_cases": infected - cases, "cases": cases}
+
+
+def draw_true_cases(
+    cases: Any, population: Any, prevalence: Any, sensitivity: Any, specificity: Any, rng: Generator
+) -> Any:
+    """Run the story backwards: Bayes' rule for the reported, and again for everyone else."""
+    rate = reported_rate(prevalence, sensitivity, specificity)
+    if_reported = np.minimum(sensitivity * prevalence / rate, 1.0)
+    if_not = np.minimum((1 - sensitivity) * prevalence / (1 - rate), 1.0)
+    return rng.binomial(cases, if_reported) + rng.binomial(population - cases, if_not)

@@ -1,0 +1,369 @@
+"""Metropolis for the ZIP-code model.
+
+A large area's cases fix its reported rate almost exactly, which leaves prevalence and
+sensitivity on a thin curve. A step in either one alone falls off the curve, so every step here
+moves several things together:
+
+1. `update_areas` slides each area along its curve, and then jiggles it across.
+2. `update_specificity` trades false positives for true ones in all areas at once.
+3. `draw_regression` draws the regression given the areas, which mixes well when the areas are
+   well known; `update_regression` drags the areas along with it, for when they are not.
+
+A step that stretches or squeezes space must say by how much: that is each ``log_stretch``.
+"""
+
+import math
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from toolkit.inference.distributions import Uniform, pack
+from toolkit.models.zipcode.model import Priors, standardised_deprivation
+from toolkit.samplers.chains import Run, Tick, batches
+from toolkit.samplers.compiled import (
+    JUMP_ACCEPTANCE,
+    PackedPrior,
+    accept,
+    expit,
+    jump,
+    kernel,
+    log_prior,
+    logit,
+    tuned,
+    tuning_gain,
+)
+
+# Records, so that compiled code can write area.prevalence. `score` caches area_score, and
+# `pinned` runs from 0 to 1 as the area's own data outweigh the prior on its prevalence.
+_AREA_DATA = ["cases", "population", "deprivation", "rate", "rate_variance", "pinned"]
+_AREA_STATE = ["log_odds", "prevalence", "sensitivity", "score", "slide_step", "jiggle_step"]
+AREA = np.dtype([(name, float) for name in _AREA_DATA + _AREA_STATE])
+FALSE_RATE, INTERCEPT, EFFECT, PRECISION = range(4)  # the positions in `city`
+UNDRAGGED = 4  # `steps` has those four, and this for the false-positive rate moved alone
+Areas: TypeAlias = Any  # a NumPy record array of AREA
+Vector = NDArray[np.float64]
+
+
+class Setup(NamedTuple):
+    """The choices and the priors, in a form that compiled code can read."""
+
+    regression: bool
+    sweeps: int
+    sensitivity: PackedPrior
+    sensitivity_moments: tuple[float, float]
+    specificity: PackedPrior
+    prevalence: PackedPrior
+    intercept: tuple[float, float]
+    effect: tuple[float, float]
+    precision: tuple[float, float]
+
+
+@kernel
+def area_score(
+    area: np.record, prevalence: float, sensitivity: float, false_rate: float, setup: Setup
+) -> float:
+    """One area's binomial log-likelihood, plus the log prior of its sensitivity."""
+    rate = sensitivity * prevalence + false_rate * (1.0 - prevalence)
+    if not (0.0 < rate < 1.0 and 0.0 < prevalence < 1.0):
+        return -math.inf
+    likelihood = area.cases * math.log(rate) + (area.population - area.cases) * math.log(1 - rate)
+    return likelihood + log_prior(setup.sensitivity, sensitivity)
+
+
+@kernel
+def prevalence_score(
+    area: np.record, log_odds: float, prevalence: float, city: Vector, setup: Setup
+) -> float:
+    """The log prior density of one area's log-odds, leaving out the precision's own factor."""
+    if setup.regression:
+        residual = log_odds - city[INTERCEPT] - city[EFFECT] * area.deprivation
+        return -0.5 * city[PRECISION] * residual**2
+    return log_prior(setup.prevalence, prevalence) + math.log(prevalence * (1.0 - prevalence))
+
+
+@kernel
+def curve(
+    area: np.record, prevalence: float, false_rate: float, setup: Setup
+) -> tuple[float, float]:
+    """Where the curve lies at this prevalence, and how thick it is, in units of sensitivity.
+
+    In a large area it is the sensitivity that gives the observed rate. In a tiny one it is the
+    prior mean. This is only a guide for proposals, so it need not be exact.
+    """
+    mean, sd = setup.sensitivity_moments
+    weight = prevalence / area.rate_variance
+    variance = 1.0 / (weight * prevalence + 1.0 / sd**2)
+    true_rate = area.rate - false_rate * (1.0 - prevalence)
+    return variance * (weight * true_rate + mean / sd**2), math.sqrt(variance)
+
+
+@kernel
+def follow(
+    area: np.record, prevalence: float, false_rate: float, setup: Setup
+) -> tuple[float, float]:
+    """The sensitivity that keeps an area's place across its curve at a new prevalence."""
+    centre, width = curve(area, area.prevalence, false_rate, setup)
+    new_centre, new_width = curve(area, prevalence, false_rate, setup)
+    stretch = new_width / width
+    return new_centre + stretch * (area.sensitivity - centre), math.log(stretch)
+
+
+@kernel
+def slide(area: np.record, city: Vector, setup: Setup, rng: Generator) -> bool:
+    """Propose a new prevalence for one area, and let its sensitivity follow the curve."""
+    log_odds = area.log_odds + area.slide_step * jump(rng)
+    prevalence = expit(log_odds)
+    sensitivity, log_stretch = follow(area, prevalence, city[FALSE_RATE], setup)
+    score = area_score(area, prevalence, sensitivity, city[FALSE_RATE], setup)
+    new = score + prevalence_score(area, log_odds, prevalence, city, setup)
+    old = area.score + prevalence_score(area, area.log_odds, area.prevalence, city, setup)
+    if not accept(new - old + log_stretch, rng):
+        return False
+    area.log_odds, area.prevalence = log_odds, prevalence
+    area.sensitivity, area.score = sensitivity, score
+    return True
+
+
+@kernel
+def jiggle(area: np.record, city: Vector, setup: Setup, rng: Generator) -> bool:
+    """Propose a new sensitivity for one area: a step across the curve."""
+    _, width = curve(area, area.prevalence, city[FALSE_RATE], setup)
+    sensitivity = area.sensitivity + area.jiggle_step * width * jump(rng)
+    score = area_score(area, area.prevalence, sensitivity, city[FALSE_RATE], setup)
+    if not accept(score - area.score, rng):
+        return False
+    area.sensitivity, area.score = sensitivity, score
+    return True
+
+
+@kernel
+def update_areas(areas: Areas, city: Vector, setup: Setup, gain: float, rng: Generator) -> None:
+    """Move each area along its curve and across it."""
+    for area in areas:
+        moved = slide(area, city, setup, rng)
+        area.slide_step = tuned(area.slide_step, moved, gain, JUMP_ACCEPTANCE)
+        moved = jiggle(area, city, setup, rng)
+        area.jiggle_step = tuned(area.jiggle_step, moved, gain, JUMP_ACCEPTANCE)
+
+
+@kernel
+def line_through(areas: Areas) -> tuple[float, float, float]:
+    """The least-squares intercept and slope of log-odds on deprivation, and the residual sum."""
+    total = cross = squares = 0.0
+    for area in areas:
+        total += area.log_odds
+        cross += area.log_odds * area.deprivation
+        squares += area.log_odds**2
+    # Deprivation is standardised, so it sums to 0 and its squares sum to one less than the count.
+    level, slope = total / len(areas), cross / (len(areas) - 1)
+    return level, slope, max(squares - level * total - slope * cross, 0.0)
+
+
+@kernel
+def draw_regression(areas: Areas, city: Vector, setup: Setup, rng: Generator) -> None:
+    """Draw the intercept, effect and precision exactly: their priors are conjugate."""
+    level, slope, squares = line_through(areas)
+    for which, estimate, count, (mean, sd) in (
+        (INTERCEPT, level, len(areas), setup.intercept),
+        (EFFECT, slope, len(areas) - 1, setup.effect),
+    ):
+        variance = 1.0 / (count * city[PRECISION] + 1.0 / sd**2)
+        centre = variance * (count * city[PRECISION] * estimate + mean / sd**2)
+        city[which] = centre + math.sqrt(variance) * rng.standard_normal()
+        squares += count * (city[which] - estimate) ** 2
+    shape, rate = setup.precision
+    city[PRECISION] = rng.standard_gamma(shape + len(areas) / 2) / (rate + squares / 2)
+
+
+@kernel
+def regression_score(city: Vector, setup: Setup) -> float:
+    """The log prior density of the intercept, the effect and the log of the precision."""
+    intercept = (city[INTERCEPT] - setup.intercept[0]) / setup.intercept[1]
+    effect = (city[EFFECT] - setup.effect[0]) / setup.effect[1]
+    shape, rate = setup.precision
+    return (
+        shape * math.log(city[PRECISION]) - rate * city[PRECISION] - (intercept**2 + effect**2) / 2
+    )
+
+
+@kernel
+def update_regression(
+    areas: Areas, trial: Areas, city: Vector, which: int, step: float, setup: Setup, rng: Generator
+) -> bool:
+    """Propose one regression parameter, keeping each area as many sds from the line as it is."""
+    new = city.copy()
+    change = step * jump(rng)
+    new[which] = city[which] * math.exp(change) if which == PRECISION else city[which] + change
+    scale = math.sqrt(city[PRECISION] / new[PRECISION])
+    log_ratio = regression_score(new, setup) - regression_score(city, setup)
+    for i in range(len(areas)):
+        area, moved = areas[i], trial[i]
+        residual = area.log_odds - city[INTERCEPT] - city[EFFECT] * area.deprivation
+        moved.log_odds = new[INTERCEPT] + new[EFFECT] * area.deprivation + scale * residual
+        moved.prevalence = expit(moved.log_odds)
+        moved.sensitivity, log_stretch = follow(area, moved.prevalence, city[FALSE_RATE], setup)
+        moved.score = area_score(area, moved.prevalence, moved.sensitivity, city[FALSE_RATE], setup)
+        log_ratio += moved.score - area.score + log_stretch
+    return settle(log_ratio, areas, trial, city, new, rng)
+
+
+@kernel
+def update_specificity(
+    areas: Areas, trial: Areas, city: Vector, drag: bool, step: float, setup: Setup, rng: Generator
+) -> bool:
+    """Propose a false-positive rate. With ``drag``, prevalences move to keep the reported rates."""
+    new = city.copy()
+    old_rate = city[FALSE_RATE]
+    new_rate = new[FALSE_RATE] = abs(old_rate + step * jump(rng))
+    log_ratio = log_prior(setup.specificity, 1 - new_rate) - log_prior(
+        setup.specificity, 1 - old_rate
+    )
+    for i in range(len(areas)):
+        area, moved = areas[i], trial[i]
+        sensitivity = moved.sensitivity = area.sensitivity
+        share = area.pinned * drag
+        change = share * (old_rate - new_rate) / (sensitivity - share * new_rate)
+        moved.prevalence = area.prevalence + change * (1.0 - area.prevalence)
+        if not 0.0 < moved.prevalence < 1.0:
+            return False
+        moved.log_odds = logit(moved.prevalence)
+        moved.score = area_score(area, moved.prevalence, sensitivity, new_rate, setup)
+        log_stretch = math.log(area.prevalence / moved.prevalence)  # on the log-odds scale
+        log_ratio += moved.score - area.score + log_stretch
+    if setup.regression:
+        log_ratio += carry_regression(areas, trial, city, new, setup)
+    for i in range(len(areas)):
+        area, moved = areas[i], trial[i]
+        log_ratio += prevalence_score(area, moved.log_odds, moved.prevalence, new, setup)
+        log_ratio -= prevalence_score(area, area.log_odds, area.prevalence, city, setup)
+    return settle(log_ratio, areas, trial, city, new, rng)
+
+
+@kernel
+def carry_regression(areas: Areas, trial: Areas, city: Vector, new: Vector, setup: Setup) -> float:
+    """Move the line and its spread as far as the areas have moved. Returns their log ratio."""
+    level, _, squares = line_through(areas)
+    new_level, _, new_squares = line_through(trial)
+    new[INTERCEPT] += new_level - level
+    tightening = (2 * setup.precision[1] + squares) / (2 * setup.precision[1] + new_squares)
+    new[PRECISION] *= tightening
+    change = regression_score(new, setup) - regression_score(city, setup)
+    return change + len(areas) / 2 * math.log(tightening)
+
+
+@kernel
+def settle(
+    log_ratio: float, areas: Areas, trial: Areas, city: Vector, new: Vector, rng: Generator
+) -> bool:
+    """Accept or reject a proposal for the whole city."""
+    if not accept(log_ratio, rng):
+        return False
+    for i in range(len(city)):
+        city[i] = new[i]
+    for i in range(len(areas)):
+        area, moved = areas[i], trial[i]
+        area.log_odds, area.prevalence = moved.log_odds, moved.prevalence
+        area.sensitivity, area.score = moved.sensitivity, moved.score
+    return True
+
+
+@kernel
+def advance(
+    areas: Areas,
+    trial: Areas,
+    city: Vector,
+    steps: Vector,
+    setup: Setup,
+    span: tuple[int, int, int],
+    kept: Vector,
+    rng: Generator,
+) -> None:
+    """Run iterations ``first`` to ``stop``, and write those after warm-up into ``kept``."""
+    first, stop, warmup = span
+    for area in areas:
+        area.score = area_score(area, area.prevalence, area.sensitivity, city[FALSE_RATE], setup)
+    for iteration in range(first, stop):
+        gain = tuning_gain(iteration, warmup)
+        for sweep in range(setup.sweeps):
+            update_areas(areas, city, setup, gain, rng)
+            for which in (FALSE_RATE, FALSE_RATE if sweep % 3 else UNDRAGGED):
+                drag = which == FALSE_RATE
+                moved = update_specificity(areas, trial, city, drag, steps[which], setup, rng)
+                steps[which] = tuned(steps[which], moved, gain, JUMP_ACCEPTANCE)
+            if setup.regression:
+                draw_regression(areas, city, setup, rng)
+                for which in (INTERCEPT, EFFECT if sweep == 0 else PRECISION):
+                    moved = update_regression(areas, trial, city, which, steps[which], setup, rng)
+                    steps[which] = tuned(steps[which], moved, gain, JUMP_ACCEPTANCE)
+        if iteration >= warmup:
+            row = kept[iteration - warmup]
+            for i in range(len(city)):
+                row[i] = city[i]
+            for i in range(len(areas)):
+                row[4 + 2 * i], row[5 + 2 * i] = areas[i].prevalence, areas[i].sensitivity
+
+
+def start(
+    table: pd.DataFrame, priors: Priors, regression: bool, rng: Generator
+) -> tuple[Areas, Vector]:
+    """A random first state that has every area near its curve."""
+    areas: Areas = np.zeros(len(table), AREA).view(np.recarray)
+    areas.cases, areas.population = table["cases"], table["population"]
+    areas.deprivation = standardised_deprivation(table) if regression else 0.0
+    areas.rate = (areas.cases + 0.5) / (areas.population + 1)
+    areas.rate_variance = areas.rate * (1 - areas.rate) / areas.population
+    areas.sensitivity = priors.sensitivity.quantile(rng.uniform(0.2, 0.8, len(table)))
+    areas.slide_step, areas.jiggle_step = 0.4, 2.0
+
+    low, high = priors.specificity.quantile([0.001, 1 - 1e-12])
+    false_rate = np.clip(areas.rate.min() * rng.uniform(0.1, 0.7), max(1 - high, 1e-12), 1 - low)
+    low, high = (1e-9, 0.95) if regression else priors.prevalence.quantile([1e-6, 0.999])
+    implied = (areas.rate - false_rate) / areas.sensitivity
+    areas.prevalence = np.clip(implied, max(low, 1e-9), min(high, 1 - 1e-9))
+    areas.log_odds = np.log(areas.prevalence / (1 - areas.prevalence))
+
+    typical_rate = (areas.cases.sum() + 0.5) / (areas.population.sum() + 1)
+    areas.pinned = 1 / (1 + 10 / (areas.population * typical_rate))
+    return areas, np.array([false_rate, areas.log_odds.mean(), priors.effect.mean, 1.0])
+
+
+def sweeps_per_draw(table: pd.DataFrame, priors: Priors) -> int:
+    """Sweep more often between kept draws where the chain is known to move more slowly."""
+    if table["cases"].min() < 20:  # so few cases that the curve is a poor guide
+        return 10
+    return 6 if isinstance(priors.sensitivity, Uniform) else 3  # hard edges stop joint moves
+
+
+def sample_chain(
+    table: pd.DataFrame, priors: Priors, regression: bool, run: Run, rng: Generator, tick: Tick
+) -> dict[str, Vector]:
+    """Run one chain."""
+    setup = Setup(
+        regression,
+        sweeps_per_draw(table, priors),
+        pack(priors.sensitivity),
+        priors.sensitivity.moments(),
+        pack(priors.specificity),
+        pack(priors.prevalence),
+        *(pack(prior)[1:] for prior in (priors.intercept, priors.effect, priors.precision)),
+    )
+    areas, city = start(table, priors, regression, rng)
+    trial, steps = (
+        areas.copy(),
+        np.array([city[FALSE_RATE] / 2, 0.1, 0.05, 0.5, city[FALSE_RATE] / 2]),
+    )
+    kept = np.empty((run.draws, len(city) + 2 * len(areas)))
+    for first, stop in batches(run.warmup + run.draws, 50_000 // (setup.sweeps * len(areas)), tick):
+        advance(areas, trial, city, steps, setup, (first, stop, run.warmup), kept, rng)
+    draws = {
+        "prevalence": kept[:, 4::2],
+        "sensitivity": kept[:, 5::2],
+        "specificity": 1 - kept[:, FALSE_RATE],
+    }
+    if regression:
+        draws |= {"intercept": kept[:, INTERCEPT], "effect": kept[:, EFFECT]}
+        draws["precision"] = kept[:, PRECISION]
+    return draws

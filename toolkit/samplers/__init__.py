@@ -1,0 +1,1 @@
+"""Samplers and the machinery that runs them. Nothing here knows a model."""

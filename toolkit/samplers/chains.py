@@ -1,0 +1,129 @@
+"""Run several chains: one random stream each, a progress bar, and a prompt stop on Ctrl-C."""
+
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import cpu_count
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from toolkit.samplers.progress import progress_bar
+
+Result = TypeVar("Result")
+Tick = Callable[[int], None]
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    """Return an argument as an ``int``, or say what is wrong with it."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def settle_seed(seed: int | None) -> int:
+    """Return the seed, making one up if there is none so that the run can be repeated."""
+    if seed is None:
+        return int(np.random.default_rng().integers(2**32))
+    return whole_number("seed", seed, 0)
+
+
+@dataclass(frozen=True)
+class Run:
+    """How long to sample, and from which seed."""
+
+    draws: int
+    warmup: int
+    chains: int
+    seed: int
+    progress: bool
+
+    @classmethod
+    def checked(
+        cls, draws: int, warmup: int, chains: int, seed: int | None, progress: bool
+    ) -> "Run":
+        """Check a user's arguments."""
+        return cls(
+            whole_number("draws", draws, 1),
+            whole_number("warmup", warmup, 0),
+            whole_number("chains", chains, 1),
+            settle_seed(seed),
+            progress,
+        )
+
+    def streams(self) -> list[Generator]:
+        """One independent random stream for each chain."""
+        return np.random.default_rng(self.seed).spawn(self.chains)
+
+    def spare_stream(self) -> Generator:
+        """A stream that no chain uses, for work before or after sampling."""
+        return np.random.default_rng(self.seed)
+
+
+class _Stopped(Exception):
+    """Raised inside a chain when another has failed or the user has interrupted."""
+
+
+def run_chains(
+    chain: Callable[[Generator, Tick], Result],
+    run: Run,
+    *,
+    steps: int | None = None,
+    threads: bool = True,
+) -> list[Result]:
+    """Call ``chain(rng, tick)`` once for each chain.
+
+    Parameters
+    ----------
+    chain
+        Runs one chain, and calls ``tick(n)`` after every ``n`` steps. Ticks move the progress
+        bar and are where a chain can be stopped, so make several a second.
+    steps
+        What one chain's ticks add up to. Default: ``warmup + draws``.
+    threads
+        Run chains side by side. That is faster only where they spend their time in kernels.
+        The draws are the same either way.
+    """
+    total = run.chains * (run.warmup + run.draws if steps is None else steps)
+    workers = min(run.chains, cpu_count()) if threads else 1
+    stop, lock = threading.Event(), threading.Lock()
+
+    with progress_bar(total, "Sampling", run.progress) as bar:
+
+        def tick(done: int) -> None:
+            if stop.is_set():
+                raise _Stopped
+            with lock:
+                bar.update(done)
+
+        if workers == 1:
+            return [chain(rng, tick) for rng in run.streams()]
+        pool = ThreadPoolExecutor(workers)
+        try:
+            futures = [pool.submit(chain, rng, tick) for rng in run.streams()]
+            # Short waits, because Windows delivers Ctrl-C only between them.
+            while (state := wait(futures, 0.1, FIRST_EXCEPTION)).not_done:
+                for finished in state.done:
+                    finished.result()
+            return [future.result() for future in futures]
+        finally:
+            stop.set()
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+def batches(total: int, size: int, tick: Tick) -> Iterator[tuple[int, int]]:
+    """Cut ``range(total)`` into (first, stop) pieces, and tick after each has been worked on."""
+    size = max(1, size)
+    for first in range(0, total, size):
+        stop = min(first + size, total)
+        yield first, stop
+        tick(stop - first)
+
+
+def stack(chains: Sequence[Mapping[str, NDArray[Any]]]) -> dict[str, NDArray[Any]]:
+    """Join the chains' arrays, name by name, along a new first axis."""
+    return {name: np.stack([chain[name] for chain in chains]) for name in chains[0]}

@@ -1,0 +1,1 @@
+"""Explorers and the look of the figures."""
