@@ -5,13 +5,17 @@ from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
 
-import numpy as np
 import pandas as pd
 
+from toolkit.data.dates import holds_dates, parse_dates
+from toolkit.data.labels import parse_labels
+from toolkit.data.layout import choose_sheet, drop_totals, extract, locate
+from toolkit.data.numerals import parse_numbers
+from toolkit.data.sheets import MOST_ROWS, File, Sheet, open_sheets, too_many_rows
 from toolkit.data.table import Column, Table
 from toolkit.errors import DataError
 
-Source: TypeAlias = pd.DataFrame | str | PathLike[str]
+Source: TypeAlias = pd.DataFrame | File | str | PathLike[str]
 
 
 def read_table(
@@ -33,42 +37,83 @@ def read_table(
     unique
         Refuse two rows with the same keys.
     """
+    columns = dict(columns or {})
+    wanted = {column.name: columns.get(column.name, column.name) for column in schema}
+    _refuse_backwards(columns, wanted)
     if isinstance(source, pd.DataFrame):
-        raw, name = source, "the table"
+        file, sheet = File(""), Sheet(lambda: iter(()))
+        table = _from_frame(source, schema, wanted)
+    elif isinstance(source, str | PathLike):
+        file = source if isinstance(source, File) else File(source)
+        sheet, header_row = choose_sheet(open_sheets(file), wanted, Path(file).name)
+        table = extract(sheet, header_row, schema, wanted, Path(file).name)
     else:
-        raw, name = pd.read_csv(source, dtype=str), Path(source).name
-        raw.index += 2
-    headers = {c.name: (columns or {}).get(c.name, c.name) for c in schema}
-    for column in schema:
-        if column.required and headers[column.name] not in raw:
-            raise DataError(f"{name} has no column {headers[column.name]!r}.")
-    present = [c for c in schema if headers[c.name] in raw]
-    frame = pd.DataFrame({c.name: raw[headers[c.name]] for c in present})
-    if frame.empty:
-        raise DataError(f"{name} has no rows.")
-    table = Table(frame, tuple(key for key in keys if key in frame), name, headers)
+        hint = " Pass its .data." if hasattr(source, "data") else ""
+        raise TypeError(f"Expected a DataFrame or a path, not a {type(source).__name__}.{hint}")
+    if unused := [name for name in columns if name not in wanted]:
+        table.note(f"Ignored the header given for {unused[0]!r}: this fit has no such column.")
+    table.keys = tuple(key for key in keys if key in table.frame)
+    if not table.frame.empty:
+        drop_totals(table)
+    if table.frame.empty:
+        raise DataError(f"There are no rows of data in {table.source}.")
+
+    present, numeric = [column for column in schema if column.name in table.frame], []
     for column in present:
-        cells = frame[column.name]
-        if not column.blank_ok:
-            table.refuse(cells.isna(), column.name, "is empty", "Fill it in, or remove the row.")
-        numbers = pd.to_numeric(cells, errors="coerce").astype(float)
-        is_date = cells.dtype.kind == "M" or numbers.isna().all()
         if column.kind in ("label", "postcode"):
-            frame[column.name] = cells.astype(str)
-        elif column.kind == "date" or (column.kind == "period" and is_date):
-            frame[column.name] = pd.to_datetime(cells).astype("datetime64[ns]")
+            parse_labels(table, column, sheet.guessed_encoding)
+        elif column.kind == "date" or (column.kind == "period" and holds_dates(table, column)):
+            parse_dates(table, column, file.date_order)
         else:
-            bad = cells.notna() & ~np.isfinite(numbers)
-            table.refuse(bad, column.name, "is not a number", "Correct it.")
-            least = 0 if column.least is None and column.kind == "count" else column.least
-            if least is not None:
-                table.refuse(numbers < least, column.name, f"is below {least:g}", "Correct it.")
-            whole = column.kind in ("count", "period")
-            if whole:
-                table.refuse(numbers % 1 > 0, column.name, "is not a whole number", "Correct it.")
-            frame[column.name] = numbers.astype(int) if whole and not column.blank_ok else numbers
-    if unique:
-        repeated = frame.duplicated(list(table.keys))
-        table.refuse(repeated, table.keys[-1], "is repeated", "Keep one row for each.")
-    table.frame = frame.sort_values(list(dict.fromkeys([*table.keys, *frame])), kind="stable")
+            numeric.append(column)
+    parse_numbers(table, numeric, file.decimal, sheet.delimiter)
+    if unique and table.keys:
+        _refuse_repeats(table)
+    _refuse_named_total(table, present)
+    # Sorting on every column makes the result the same for any order of rows, repeats included.
+    table.frame = table.frame.sort_values(list(dict.fromkeys([*table.keys, *table.frame])))
     return table
+
+
+def _refuse_backwards(columns: Mapping[str, str], wanted: Mapping[str, str]) -> None:
+    for name, header in columns.items():
+        if name not in wanted and header in wanted:
+            raise DataError(
+                f"columns goes from our name to your header: write { {header: name} }, "
+                f"not { {name: header} }."
+            )
+
+
+def _from_frame(frame: pd.DataFrame, schema: Sequence[Column], wanted: Mapping[str, str]) -> Table:
+    if len(frame) > MOST_ROWS:
+        raise too_many_rows("The table")
+    if levels := [name for name in frame.index.names if name is not None and name not in frame]:
+        frame = frame.reset_index(levels)
+    if not frame.index.is_unique or frame.index.nlevels > 1:
+        frame = frame.reset_index(drop=True)
+    frame = frame.dropna(how="all")
+    found = locate(list(frame.columns), schema, wanted, "the table")
+    cells = frame.iloc[:, list(found.values())].set_axis(list(found), axis=1).copy()
+    return Table(cells, headers={name: str(frame.columns[at]) for name, at in found.items()})
+
+
+def _refuse_repeats(table: Table) -> None:
+    keys = table.frame[list(table.keys)]
+    repeated = keys.duplicated()
+    if repeated.any():
+        original = (keys == keys[repeated].iloc[0]).all(axis=1).idxmax()
+        remedy = f"Keep one row for each {' and '.join(table.keys)}, adding counts if need be."
+        table.refuse(repeated, table.keys[-1], f"is already in row {original}", remedy)
+
+
+def _refuse_named_total(table: Table, schema: Sequence[Column]) -> None:
+    """Catch a total that goes by a place's name, such as the city among its ZIP codes."""
+    frame = table.frame
+    counts = [column.name for column in schema if column.kind == "count"]
+    places = [c.name for c in schema if c.name in table.keys and c.kind in ("label", "postcode")]
+    if len(counts) < 2 or len(places) != 1 or frame[places[0]].nunique() < 4:
+        return
+    sums = frame.groupby(places[0])[counts].sum()
+    totals = sums.index[(2 * sums == sums.sum()).all(axis=1) & (sums > 0).all(axis=1)]
+    problem = f"has the {' and '.join(counts)} of all the others put together"
+    table.refuse(frame[places[0]].isin(totals), places[0], problem, "Remove it: it is a total.")

@@ -66,8 +66,12 @@ class Table:
 
     def place(self, position: int) -> str:
         """Name a row, as in ``row 7 (zip 19104)``."""
-        keys = [key for key in self.keys if not pd.isna(self.frame[key].iloc[position])]
-        about = ", ".join(f"{key} {show(self.frame[key].iloc[position])}" for key in keys)
+        values = {key: self.frame[key].iloc[position] for key in self.keys}
+        about = ", ".join(
+            f"{key} {show(value)}"
+            for key, value in values.items()
+            if pd.notna(value) and value != ""
+        )
         return f"row {self.frame.index[position]}" + (f" ({about})" if about else "")
 
     def places(self, rows: ArrayLike) -> str:
@@ -83,11 +87,14 @@ class Table:
             return
         first, *others = np.flatnonzero(bad).tolist()
         value = self.frame[column].iloc[first]
-        shown = "the cell" if pd.isna(value) else repr(value) if isinstance(value, str) else None
+        if isinstance(value, str):
+            shown = repr(value[:60]) if value.strip() else "the cell"
+        else:
+            shown = "the cell" if pd.isna(value) else show(value)
         rest = np.isin(np.arange(len(self.frame)), others)
         raise DataError(
             f"In {self.source}, column {self.headers.get(column, column)!r}, {self.place(first)}: "
-            f"{shown or show(value)} {problem}. "
+            f"{shown} {problem}. "
             + (f"The same goes for {self.places(rest)}. " if others else "")
             + remedy
         )
