@@ -1,0 +1,113 @@
+"""Fit the SVI2RT model to a serosurvey."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from toolkit.data.reading import Source
+from toolkit.inference.fit import Fit, finish_fit, label_draws
+from toolkit.inference.model import Model
+from toolkit.models.svi2rt import analysis, plots
+from toolkit.models.svi2rt.inputs import Assumptions, first_day, read
+from toolkit.models.svi2rt.model import PARAMETERS, PER_DATE, Priors, quantities
+from toolkit.models.svi2rt.sampler import Target, sample_chain
+from toolkit.models.svi2rt.simulate import simulate
+from toolkit.samplers.chains import Run, run_chains
+from toolkit.samplers.ensemble import ensemble_statistics
+
+
+def fit(
+    data: Source,
+    *,
+    priors: Priors | None = None,
+    vaccination_rate: float | None = None,
+    coverage: Mapping[str, float] | None = None,
+    variant_advantage: float = 1.5,
+    variant_seed: float = 0.001,
+    start: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    draws: int = 1000,
+    warmup: int = 200,
+    chains: int = 4,
+    seed: int | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Estimate an epidemic's course from repeated antibody tests.
+
+    Parameters
+    ----------
+    data
+        A DataFrame or a file with the columns ``date``, ``tested`` and ``positive``.
+    priors
+        Default: ``Priors()``, which describe Louisville in April 2021.
+    vaccination_rate
+        alpha, the share of susceptible people who are vaccinated each day; 0 for no vaccine.
+        Default: 0.008813, the paper's rate for the county, unless ``coverage`` is given.
+    coverage
+        In place of a rate, the share vaccinated by each date, as in ``{"2021-08-31": 0.64}``.
+        The rate is steady between dates, and carries on after the last. A share on day 0 is of
+        people already vaccinated. Shares are of those who have not been infected.
+    variant_advantage
+        How many times as infectious the second variant is as the first.
+    variant_seed
+        Cases of the second variant on day 0, for each of the first; 0 for no second variant.
+    start
+        Day 0, as in ``"2021-04-23"``. Default: the first date.
+    columns
+        Your header for any of those columns, as in ``{"positive": "IgG positive"}``.
+    draws, warmup, chains
+        Draws kept from each ensemble of walkers, steps of tuning before those, and the number
+        of independent ensembles.
+    seed
+        The same seed gives the same draws.
+    progress
+        Show a bar if sampling takes long.
+
+    Returns
+    -------
+    Fit
+        Its posterior has the nine parameters of :class:`Priors`; ``reproduction_number``, R0 of
+        the faster variant; ``ever_infected``, the share infected by the last date, including
+        before day 0; and ``seroprevalence`` on each ``date`` of the survey. For daily curves,
+        see :func:`trajectories`.
+    """
+    run = Run.checked(draws, warmup, chains, seed, progress)
+    priors = Priors._or_default(priors)
+    table = read(data, columns=columns, start=start)
+    assumed = Assumptions.checked(
+        first_day(table, start), vaccination_rate, coverage, variant_advantage, variant_seed
+    )
+    dates, setting = table.frame["date"], assumed.setting()
+    target = Target.of(table.frame, assumed.days(dates), priors)
+    # emcee's own bookkeeping is in Python, so threads would only queue for the interpreter.
+    ensembles = run_chains(
+        lambda rng, tick: sample_chain(target, setting, priors, run, rng, tick), run, threads=False
+    )
+    arrays = quantities(np.stack([e.draws for e in ensembles]), setting, target.days)
+    posterior = label_draws(arrays, PER_DATE, {"date": dates})
+    statistics = ensemble_statistics(ensembles)
+    return finish_fit(MODEL, posterior, table, priors, run, assumed.options(), statistics)
+
+
+MODEL = Model(
+    name="svi2rt",
+    title="SVI2RT model",
+    keys=("date",),
+    observed=("positive",),
+    headline=("ever_infected", "reproduction_number", *PARAMETERS),
+    monitored=(),
+    priors=Priors,
+    read=read,
+    simulate=simulate,
+    fit=fit,
+    prior_predictive=analysis.prior_predictive,
+    posterior_predictive=analysis.posterior_predictive,
+    log_likelihood=analysis.log_likelihood,
+    describe=analysis.describe,
+    figures=(
+        ("Positive tests, and the estimated share with antibodies", plots.plot_survey),
+        ("The share infected with each variant", plots.plot_variants),
+        ("Each parameter's posterior against its prior", plots.plot_parameters),
+        ("Positive tests against those that the fitted model predicts", plots.plot_predictive),
+    ),
+)
