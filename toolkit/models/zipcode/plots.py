@@ -62,7 +62,7 @@ def _finish_density(ax: Axes, label: str, truth: xr.Dataset | None, name: str) -
         ax.axvline(float(truth[name].mean()), color=TRUTH, linestyle="--", label=words)
     ax.set(xlabel=label, ylabel="Density", yticks=[], ylim=(0, None))
     as_percent(ax.xaxis)
-    ax.legend()
+    ax.legend(loc="upper right" if name == "prevalence" else "upper left")
     return ax
 
 
@@ -121,7 +121,7 @@ def plot_recovery(fit: Fit, truth: xr.Dataset, *, ax: Axes | None = None) -> Axe
     true = truth["prevalence"].sel(zip=list(reported.index)).to_numpy()
     _draw_against_identity(ax, true, fit.posterior["prevalence"], "Estimate equals truth")
     ax.set(xlabel="True prevalence", ylabel="Estimated prevalence", ylim=(0, None))
-    ax.legend(loc="lower right")
+    ax.legend(loc="upper left")
     return ax
 
 

@@ -20,7 +20,7 @@ import pandas as pd
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from toolkit.inference.distributions import Uniform, pack
+from toolkit.inference.distributions import pack
 from toolkit.models.zipcode.model import Priors, standardised_deprivation
 from toolkit.samplers.chains import Run, Tick, batches
 from toolkit.samplers.compiled import (
@@ -332,9 +332,9 @@ def start(
 
 def sweeps_per_draw(table: pd.DataFrame, priors: Priors) -> int:
     """Sweep more often between kept draws where the chain is known to move more slowly."""
-    if table["cases"].min() < 20:  # so few cases that the curve is a poor guide
-        return 10
-    return 6 if isinstance(priors.sensitivity, Uniform) else 3  # hard edges stop joint moves
+    mean, sd = priors.sensitivity.moments()
+    sweeps = round(min(100 * (sd / mean) ** 2, 25))  # a wide prior makes the curves long
+    return max(sweeps, 3 if table["cases"].min() >= 20 else 10)  # few cases make them vague
 
 
 def sample_chain(

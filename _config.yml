@@ -1,0 +1,30 @@
+title: Counting the Uncounted
+author: The Counting the Uncounted developers
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [".*", "**/.*", _build]
+
+execute:
+  execute_notebooks: force
+  timeout: 300
+  # These need real data, so the book shows their stored outputs.
+  exclude_patterns: ["book/case_studies/*"]
+
+parse:
+  myst_enable_extensions: [dollarmath, amsmath, colon_fence, deflist]
+
+sphinx:
+  # The first of these serves MathJax from the book itself, so equations need no network.
+  extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
+  recursive_update: true
+  config:
+    nb_execution_raise_on_error: true
+    nb_execution_show_tb: true
+    nb_merge_streams: true
+    myst_heading_anchors: 3
+    autodoc_typehints: none
+    autodoc_member_order: bysource
+    napoleon_use_ivar: true
+    html_static_path: [book/_static]
+    html_theme_options:
+      navbar_persistent: []  # the sidebar has a search bar already

@@ -1,0 +1,95 @@
+"""Inputs, the generator, the study and the figures of the ZIP-code model."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.checks import assert_within_error
+from toolkit import DataError, DataWarning, zipcode
+
+GOOD = pd.DataFrame(
+    {
+        "zip": ["02134", "19104", "19143"],
+        "cases": [300, 600, 1000],
+        "population": [20_000, 50_000, 60_000],
+        "deprivation": [0.1, 0.7, 0.5],
+    }
+)
+
+
+def changed(column, value):
+    table = GOOD.astype({column: object})
+    table.loc[1, column] = value
+    return table
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (changed("cases", 50_001), r"'cases', row 1 \(zip 19104\): 50001 is more than"),
+        (changed("cases", -3), r"'cases', row 1 \(zip 19104\): -3 is negative"),
+        (changed("cases", 2.5), r"'cases', row 1 \(zip 19104\): 2.5 is not a whole number"),
+        (changed("population", 0), r"'population', row 1 \(zip 19104\): 0 is less than 1"),
+        (changed("deprivation", None), r"'deprivation', row 1 \(zip 19104\).*no value"),
+        (changed("zip", "02134"), r"'zip', row 1 .*already in row 0"),
+        (GOOD.drop(columns="population"), "no column 'population'"),
+        (GOOD.drop(columns="deprivation"), "no column 'deprivation'.*uniform"),
+        (GOOD.assign(deprivation=1.0), "1 in every row.*uniform"),
+    ],
+)
+def test_bad_tables_are_refused_by_place(data, message):
+    with pytest.raises(DataError, match=message):
+        zipcode.fit(data)
+
+
+def test_a_file_in_any_order_and_units_gives_the_same_fit(tmp_path):
+    rescaled = GOOD.assign(deprivation=GOOD["deprivation"] * 8)
+    rescaled.iloc[::-1].to_csv(tmp_path / "areas.csv", index=False)
+    fits = [zipcode.fit(data, draws=3000, seed=1) for data in (GOOD, tmp_path / "areas.csv")]
+    assert fits[0].posterior.identical(fits[1].posterior)
+    assert fits[1].posterior["zip"][0] == "02134"
+
+
+def test_rates_above_the_uniform_priors_cap_are_announced():
+    with pytest.warns(DataWarning, match=r"caps prevalence at 0\.1.*19104"):
+        zipcode.fit(GOOD.assign(cases=GOOD["population"] // 8), prevalence_model="uniform", seed=1)
+
+
+def test_the_generator_follows_the_papers_equations():
+    sim = zipcode.simulate(2000, intercept=-3.0, sensitivity=0.3, seed=1)
+    r, found = sim.truth["prevalence"].values, sim.truth["sensitivity"].values
+    rate, size = found * r + 0.01 * (1 - r), sim.data["population"]
+    z = (sim.data["cases"] - size * rate) / np.sqrt(size * rate * (1 - rate))
+    for values, mean in ((z, 0), (z**2, 1), (found, 0.3), (np.log(r / (1 - r)), -3.0)):
+        assert_within_error(values.mean() - mean, values.std() / np.sqrt(2000))
+
+
+def test_the_study_shows_that_poor_surveillance_hides_prevalence():
+    study = zipcode.simulation_study(
+        20, intercepts=[-3.0], sensitivities=[0.3, 0.7], seed=1, jobs=1
+    )
+    assert len(study) == 12
+    poor, good = (study[study["sensitivity"] == level] for level in (0.3, 0.7))
+    assert (poor["estimate"] < poor["true_prevalence"]).all()
+    assert poor["coverage"].mean() < good["coverage"].mean()
+    assert len(zipcode.plot_study(study).get_legend().get_texts()) == 6
+
+
+def test_figures_draw_with_awkward_names():
+    sim = zipcode.simulate(GOOD.assign(zip=["$\\oops{$", "b", "c"]), seed=1)
+    fit = zipcode.fit(sim.data, draws=3000, seed=1)
+    plots = [zipcode.plot_areas, zipcode.plot_prevalence, zipcode.plot_sensitivity]
+    axes = [plot(fit, truth=sim.truth) for plot in [*plots, zipcode.plot_specificity]]
+    for ax in [*axes, zipcode.plot_recovery(fit, sim.truth), zipcode.plot_ridge(fit, "$\\oops{$")]:
+        ax.figure.canvas.draw()
+        assert ax.get_xlabel() and ax.get_ylabel()
+
+
+def test_the_map_shades_each_area_by_its_own_rate():
+    sim = zipcode.simulate(6, seed=1)
+    fit = zipcode.fit(sim.data, draws=3000, seed=1)
+    reported, _ = zipcode.plot_map(fit, sim.shapes)
+    rates = sim.data["cases"] / sim.data["population"]
+    np.testing.assert_allclose(reported.collections[0].get_array(), rates)
+    with pytest.raises(DataError, match="'00006' is in the data but not on the map"):
+        zipcode.plot_map(fit, zipcode.simulate(5, seed=1).shapes)
