@@ -25,6 +25,7 @@ _HOMES = {
     "HalfNormal": "inference.distributions",
     "Normal": "inference.distributions",
     "Uniform": "inference.distributions",
+    "check": "exercises",
     "explore": "teaching.explorers",
     "load": "models",
     "metropolis": "samplers.random_walk",
