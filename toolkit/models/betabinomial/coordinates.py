@@ -1,0 +1,122 @@
+"""The coordinates that the sampler moves in, chosen to make the posterior's ridges straight.
+
+The data see a slope only through its product with the signal. So a ``point`` holds each slope
+times the signal's *size* (its root mean square over the cells), which the data do identify.
+
+Under the logit link the size itself is arbitrary. There the point's coefficients give only the
+shape of the log-odds, and one more coordinate, the last, is the log of their size: the *scale*.
+The length of the point's own coefficients then means nothing, and a normal term keeps it near 1.
+
+Once every region has an outbreak, ``spread`` is a second intercept, and only its sum with
+``baseline`` is well known. So the first coordinate is that sum, on a typical day.
+
+A positive quantity is ``width * log(1 + exp(z))``. Near zero that acts like a logarithm, so no
+step can cross the bound. Further out it is linear, so it does not bend a straight ridge.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from toolkit.models.betabinomial.density import (
+    CASE_PRECISION,
+    FINDING,
+    SPREAD,
+    TEST_PRECISION,
+    Target,
+    log_posterior,
+)
+from toolkit.models.betabinomial.model import Array
+from toolkit.samplers.compiled import expit, kernel
+
+_LENGTH_SD = 0.1  # of the log of the meaningless length; any value gives the same posterior
+
+
+class Space(NamedTuple):
+    """The widths that define the coordinates, and what :func:`height` last worked out."""
+
+    widths: Array  # 0 for a value that may be negative
+    values: Array
+    log_odds: Array
+    signal: Array
+
+
+def make_space(target: Target, widths: Array | None = None) -> Space:
+    """Working arrays for one chain."""
+    cells, at = target.design.shape
+    if widths is None:
+        widths = np.ones(len(target.priors) + len(target.population))
+        widths[: at + FINDING] = 0
+        widths[SPREAD] = 1
+    return Space(widths, np.empty(len(widths)), np.empty(cells), np.empty(cells))
+
+
+@kernel
+def softplus(z: float) -> float:
+    """log(1 + exp(z)), whose derivative is expit(z)."""
+    return max(z, 0.0) + math.log1p(math.exp(-abs(z)))
+
+
+@kernel
+def height(point: Array, target: Target, space: Space, gradient: Array) -> float:
+    """The log posterior density of a point. Its gradient is written to ``gradient``."""
+    widths, values, log_odds, signal = space
+    design, (cells, at) = target.design, target.design.shape
+    precisions, slopes = (at + TEST_PRECISION, at + CASE_PRECISION), len(values) - at - FINDING
+
+    # From the point to the parameters. `log_stretch` is the log Jacobian of that change.
+    log_stretch = squares = 0.0
+    for j in range(len(values)):
+        values[j] = point[j]
+        if widths[j] > 0.0:
+            values[j] = widths[j] * softplus(point[j])
+            log_stretch -= softplus(-point[j])
+    for j in precisions:
+        values[j] = math.exp(point[j])
+        log_stretch += point[j]
+    values[0] -= target.typical_world * values[SPREAD]
+    by_size = np.zeros(at)
+    for i in range(cells):
+        total = 0.0
+        for j in range(at):
+            total += design[i, j] * values[j]
+        log_odds[i] = total
+        signal[i] = total if target.logit_link else expit(total)
+        squares += signal[i] ** 2
+        pull = total if target.logit_link else signal[i] ** 2 * (1.0 - signal[i])
+        for j in range(at):
+            by_size[j] += pull * design[i, j]
+    size, factor, length = math.sqrt(squares / cells), 1.0, 0.0
+    if target.logit_link:
+        length = math.log(size)
+        size, factor = math.exp(point[-1]), math.exp(point[-1] - length)
+        log_stretch += at * point[-1] - 0.5 * (length / _LENGTH_SD) ** 2
+        for j in range(at):
+            values[j] *= factor
+        for i in range(cells):
+            log_odds[i] = signal[i] = factor * log_odds[i]
+    for j in range(at + FINDING, len(values)):
+        values[j] /= size
+    total = log_posterior(values, log_odds, signal, target, gradient)
+    total += log_stretch - slopes * math.log(size)
+
+    # The chain rule, taking the same steps backwards.
+    by_coefficients, by_slopes = 0.0, float(slopes)
+    for j in range(at):
+        by_coefficients += gradient[j] * values[j]
+    for j in range(at + FINDING, len(values)):
+        by_slopes += gradient[j] * values[j]
+        gradient[j] /= size
+    shrink = by_coefficients + length / _LENGTH_SD**2 if target.logit_link else by_slopes
+    for j in range(at):
+        gradient[j] = factor * gradient[j] - shrink * by_size[j] / squares
+    gradient[SPREAD] -= target.typical_world * gradient[0]
+    if target.logit_link:
+        gradient[-1] = by_coefficients + at - by_slopes
+    for j in precisions:
+        gradient[j] = gradient[j] * values[j] + 1.0
+    for j in range(len(values)):
+        if widths[j] > 0.0:
+            gradient[j] = gradient[j] * widths[j] * expit(point[j]) + expit(-point[j])
+    return total if math.isfinite(total) else -math.inf

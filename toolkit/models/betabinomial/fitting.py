@@ -1,0 +1,160 @@
+"""Fit the beta-binomial model to a table."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from toolkit.data.reading import Source
+from toolkit.data.table import Table
+from toolkit.inference.fit import Fit, finish_fit
+from toolkit.inference.model import Model
+from toolkit.models.betabinomial import analysis, plots
+from toolkit.models.betabinomial.curvature import find_summit
+from toolkit.models.betabinomial.density import make_target
+from toolkit.models.betabinomial.inputs import covariate_names, read
+from toolkit.models.betabinomial.model import EFFECTS, PRODUCTS, Priors, check_link, products
+from toolkit.models.betabinomial.panel import Panel
+from toolkit.models.betabinomial.sampler import sample_chain
+from toolkit.models.betabinomial.simulate import simulate
+from toolkit.samplers.chains import Run, run_chains, stack
+
+
+def fit(
+    data: Source,
+    *,
+    priors: Priors | None = None,
+    covariates: Sequence[str] = (),
+    link: str = "logit",
+    scale_prior: bool = False,
+    scale_weight: float = 1.0,
+    jacobian: bool = True,
+    cumulative: bool = False,
+    bad_rows: str = "refuse",
+    columns: Mapping[str, str] | None = None,
+    draws: int = 800,
+    warmup: int = 250,
+    chains: int = 4,
+    seed: int | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Estimate what covariates do to the hidden infections behind tests and cases.
+
+    Parameters
+    ----------
+    data
+        A DataFrame or a file with the columns ``region``, ``date``, ``tests``, ``cases`` and
+        ``population``. Regions may start on different days, or miss days.
+    priors
+        Default: ``Priors()``.
+    covariates
+        Columns with one value for each region. They are used as given, and the default priors
+        suit values of about -2 to 2.
+    link
+        What drives tests and cases: ``"logit"``, the log-odds of infection, or ``"rate"``, the
+        infection rate itself.
+    scale_prior
+        Add the paper's belief that about as many people are tested as are infected: in each
+        row, the log of their ratio is Normal(0, 1).
+    scale_weight
+        How many times the scale prior is counted in each row. One over the number of rows
+        counts it once in all.
+    jacobian
+        Include the paper's Eq. 18 in the scale prior.
+    cumulative
+        The tests and cases are running totals. The fit's ``data`` are daily, so its ``options``
+        record this as false.
+    bad_rows
+        What to do with a day that has a negative count or more cases than tests: ``"refuse"``
+        the table, ``"drop"`` the row, or ``"clip"`` it (negative counts become 0, and cases are
+        capped at tests). What was done is in the fit's ``notes``.
+    columns
+        Your header for any of those columns, as in ``{"region": "State"}``.
+    draws, warmup, chains
+        Draws kept from each chain, draws of tuning before those, and the number of chains.
+    seed
+        The same seed gives the same draws.
+    progress
+        Show a bar if sampling takes long.
+
+    Returns
+    -------
+    Fit
+        Its posterior has the parameters named in :class:`Priors`; each region's ``testing``;
+        ``infection_rate`` by ``region`` and ``date``; and, for each ``covariate``,
+        ``finding_x_constant_effect`` and ``finding_x_time_effect``. Under the logit link the
+        data identify those products, but not their factors or the size of the rate.
+    """
+    run = Run.checked(draws, warmup, chains, seed, progress)
+    priors, names = Priors._or_default(priors), covariate_names(covariates)
+    check_link(link)
+    _check_scale_prior(scale_prior, scale_weight, jacobian)
+    table = read(data, columns=columns, covariates=names, cumulative=cumulative, bad_rows=bad_rows)
+    if link == "rate":
+        _note_low_positivity(table, priors)
+    panel = Panel.of(table.frame, names)
+    target = make_target(panel, priors, link, scale_weight if scale_prior else 0, jacobian)
+    summit = find_summit(target, run.spare_stream())
+    sampled = stack(run_chains(partial(sample_chain, target, summit, run), run))
+    stats = panel.label({name: sampled.pop(name) for name in ("step_size", "sweeps")})
+    sampled |= products(sampled) | {"infection_rate": analysis.infection_rate(sampled, panel)}
+    options = {
+        "covariates": names,
+        "link": link,
+        "scale_prior": bool(scale_prior),
+        "scale_weight": float(scale_weight),
+        "jacobian": bool(jacobian),
+        "cumulative": False,
+        "bad_rows": bad_rows,
+    }
+    return finish_fit(MODEL, panel.label(sampled), table, priors, run, options, stats)
+
+
+def _check_scale_prior(scale_prior: Any, weight: Any, jacobian: Any) -> None:
+    for name, value in {"scale_prior": scale_prior, "jacobian": jacobian}.items():
+        if not isinstance(value, bool | np.bool_):
+            raise ValueError(f"{name} must be True or False, not {value!r}.")
+    if not isinstance(weight, Real) or not 0 < float(weight) < math.inf:
+        raise ValueError(f"scale_weight must be a finite number above 0, not {weight!r}.")
+    if not scale_prior and (weight != 1 or not jacobian):
+        raise ValueError("scale_weight and jacobian are part of the scale prior: turn that on.")
+
+
+def _note_low_positivity(table: Table, priors: Priors) -> None:
+    tests, cases = table.frame["tests"], table.frame["cases"]
+    expected = priors.base_positivity * tests
+    telling = expected >= 5
+    below = telling & (cases < expected / 2)
+    if telling.sum() >= 20 and below.sum() > telling.sum() / 4:
+        table.note(
+            f"The rate link lets no fewer than {priors.base_positivity:.3g} of tests be positive "
+            f"on average, yet {below.sum():,} rows have under half of that. Lower "
+            "Priors(base_positivity=...), or use link='logit'."
+        )
+
+
+MODEL = Model(
+    name="betabinomial",
+    title="Beta-binomial model",
+    keys=("region", "date"),
+    observed=("tests", "cases"),
+    headline=(*PRODUCTS, *EFFECTS, "finding", "test_precision", "case_precision"),
+    monitored=("baseline", "trend", "spread", "test_intercept", "testing", "testing_rate"),
+    priors=Priors,
+    read=read,
+    simulate=simulate,
+    fit=fit,
+    prior_predictive=analysis.prior_predictive,
+    posterior_predictive=analysis.posterior_predictive,
+    log_likelihood=analysis.log_likelihood,
+    describe=analysis.describe,
+    figures=(
+        ("Each covariate's effects, beside those of the naive model", plots.plot_effects),
+        ("The hidden infection rate in each region", plots.plot_infection),
+        ("How steeply each region's testing follows infection", plots.plot_testing),
+        ("Tests and cases against those that the fitted model predicts", plots.plot_predictive),
+    ),
+)

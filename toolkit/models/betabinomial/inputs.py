@@ -1,0 +1,161 @@
+"""The table that the beta-binomial model reads."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from toolkit.data.reading import Source, read_table
+from toolkit.data.table import Column, Table
+from toolkit.errors import DataError
+
+COUNTS = ["tests", "cases"]
+_OWN_COLUMNS = ("region", "date", "population", *COUNTS)
+_REMEDY = (
+    "Correct the table, or pass bad_rows='drop' to leave such rows out, or bad_rows='clip' to "
+    "raise negative counts to 0 and cap cases at tests."
+)
+
+
+def covariate_names(covariates: Sequence[str] | None) -> list[str]:
+    """Check the names of the covariates. A lone name need not be in a list."""
+    names = [covariates] if isinstance(covariates, str) else covariates
+    names = [] if names is None else list(names)
+    for name in names:
+        if not isinstance(name, str):
+            raise ValueError(f"covariates must be the names of columns, not {name!r}.")
+        if name in _OWN_COLUMNS:
+            raise ValueError(
+                f"{name!r} is one of the model's own columns. To use it as a covariate, copy it "
+                "to a column with another name."
+            )
+        if names.count(name) > 1:
+            raise ValueError(f"covariates names {name!r} more than once.")
+    return names
+
+
+def read(
+    data: Source,
+    *,
+    columns: Mapping[str, str] | None = None,
+    covariates: Sequence[str] = (),
+    cumulative: bool = False,
+    bad_rows: str = "refuse",
+) -> Table:
+    """Read and check a table with one row for each region and day, and leave it daily."""
+    if bad_rows not in ("refuse", "drop", "clip"):
+        raise ValueError(f"bad_rows must be 'refuse', 'drop' or 'clip', not {bad_rows!r}.")
+    covariates = covariate_names(covariates)
+    least = 0 if cumulative else -(2**53)  # a negative day is a revision, dealt with below
+    schema = [
+        Column("region", "label"),
+        Column("date", "date"),
+        *(Column(name, "count", least=least) for name in COUNTS),
+        Column("population", "count", least=1),
+        *(Column(name, "number") for name in covariates),
+    ]
+    table = read_table(data, schema, keys=["region", "date"], columns=columns)
+    for name in ("population", *covariates):
+        table.refuse_varying(name, "region", "Give each region one value, on all of its rows.")
+    outbreaks = _first_cases(table.frame)
+    if cumulative:
+        _difference(table)
+    elif _looks_cumulative(table.frame):
+        table.note("Tests and cases never fall. If they are running totals, pass cumulative=True.")
+    _settle_bad_rows(table, bad_rows, cumulative)
+    table.refuse(
+        table.frame["tests"] > table.frame["population"],
+        "tests",
+        "is more than the region's population, in one day",
+        "Check that the population is in people, and whether the counts need cumulative=True.",
+    )
+    _note_moved_clocks(table, outbreaks)
+    for name in covariates:
+        if table.frame[name].nunique() == 1:
+            raise DataError(
+                f"In {table.source}, column {table.headers.get(name, name)!r} is "
+                f"{table.frame[name].iloc[0]:g} in every region, so its effect cannot be "
+                "estimated. Leave it out of covariates."
+            )
+    return table
+
+
+def _first_cases(frame: pd.DataFrame) -> pd.Series:
+    return frame["date"].where(frame["cases"] > 0).groupby(frame["region"].to_numpy()).min()
+
+
+def _looks_cumulative(frame: pd.DataFrame) -> bool:
+    changes = frame.groupby("region")[COUNTS].diff().dropna()
+    return bool((changes >= 0).all(axis=None) and (changes["tests"] > 0).sum() >= 20)
+
+
+def _drop(table: Table, rows: pd.Series, what: str) -> None:
+    if rows.all():
+        raise DataError(f"Nothing is left of {table.source}: it has only rows {what}.")
+    if rows.any():
+        table.note(f"Left out {_count(rows)} {what}: {table.places(rows)}.")
+        table.frame = table.frame[~rows.to_numpy()].copy()
+
+
+def _count(rows: pd.Series) -> str:
+    return "1 row" if rows.sum() == 1 else f"{rows.sum():,} rows"
+
+
+def _difference(table: Table) -> None:
+    frame = table.frame
+    by_region = frame.groupby("region")
+    gap = by_region["date"].diff()
+    carried = gap.isna() & (frame[COUNTS] > 0).any(axis=1)
+    frame[COUNTS] = frame[COUNTS].to_numpy() - by_region[COUNTS].shift(fill_value=0).to_numpy()
+    message = "Turned running totals of tests and cases into daily counts."
+    if carried.any():
+        message += (
+            f" A region's first totals count as that day's own, in {table.places(carried)}. If "
+            "they include earlier days, take the differences yourself and leave those rows out."
+        )
+    table.note(message)
+    _drop(table, gap > gap.min(), "whose rise follows a gap, and so belongs to several days")
+
+
+def _settle_bad_rows(table: Table, bad_rows: str, cumulative: bool) -> None:
+    frame = table.frame
+    negative = {name: frame[name] < 0 for name in COUNTS}
+    excess = frame["cases"] > frame["tests"].clip(lower=0)
+    faults = {
+        "with a negative count of tests": ("tests", negative["tests"]),
+        "with a negative count of cases": ("cases", negative["cases"]),
+        "with more cases than tests": ("cases", excess),
+    }
+    found = {what: fault for what, fault in faults.items() if fault[1].any()}
+    if bad_rows == "refuse" and found:
+        lines = [
+            f"- {_count(rows)} {what}, in column {table.headers.get(name, name)!r} (the first is "
+            f"{frame[name][rows.to_numpy()].iloc[0]:,}): {table.places(rows)}."
+            for what, (name, rows) in found.items()
+        ]
+        when = " once its totals are differenced" if cumulative else ""
+        heading = f"In {table.source}, some daily counts are impossible{when}:"
+        raise DataError("\n".join([heading, *lines, _REMEDY]))
+    if bad_rows == "drop":
+        bad = negative["tests"] | negative["cases"] | excess
+        _drop(table, bad, "with a negative count or more cases than tests")
+    elif found:
+        for what, (name, rows) in found.items():
+            change = "Lowered cases to tests" if rows is excess else f"Raised {name} to 0"
+            table.note(f"{change} in {_count(rows)} {what}: {table.places(rows)}.")
+        frame["tests"] = frame["tests"].clip(lower=0)
+        frame["cases"] = frame["cases"].to_numpy().clip(0, frame["tests"].to_numpy())
+
+
+def _note_moved_clocks(table: Table, before: pd.Series) -> None:
+    after = _first_cases(table.frame)
+    lost = before.index.difference(after.index)
+    moved = before.index[before.notna() & (after.reindex(before.index) != before)].difference(lost)
+    if len(lost):
+        table.note(f"No rows are left for {', '.join(lost)}.")
+    if len(moved):
+        table.note(
+            f"That removed the first reported case in {', '.join(moved)}, where the outbreak "
+            "clock now starts at the next one."
+        )
+    if after.isna().all():
+        table.note("No region reports a case, so the data say nothing about an epidemic curve.")
