@@ -1,0 +1,190 @@
+"""Fit the Poisson-logistic model to a table."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.random import Generator
+
+from toolkit.data.neighbours import Neighbours
+from toolkit.data.reading import Source
+from toolkit.data.table import Table
+from toolkit.inference.fit import Fit, finish_fit
+from toolkit.inference.model import Model
+from toolkit.models.pogit import analysis, plots, predictive
+from toolkit.models.pogit.design import Design
+from toolkit.models.pogit.graph import Indices
+from toolkit.models.pogit.guide import first_guide
+from toolkit.models.pogit.inputs import prepare, read
+from toolkit.models.pogit.likelihood import EFFECTS
+from toolkit.models.pogit.model import Priors, draw_poisson
+from toolkit.models.pogit.sampler import MOVES, sample
+from toolkit.models.pogit.simulate import simulate
+from toolkit.models.pogit.target import SLOTS, build_target, parameter_names
+from toolkit.samplers.chains import Run
+
+_CONFLICT = 0.001  # a posterior mean this far into a tail of its prior is worth a note
+
+
+def fit(
+    data: Source,
+    *,
+    priors: Priors | None = None,
+    incidence: Sequence[str] = (),
+    detection: Sequence[str] = (),
+    floating: Sequence[str] = (),
+    neighbours: Neighbours | None = None,
+    trend_areas: Sequence[str] = (),
+    trend_in: str = "incidence",
+    robust: bool = True,
+    family: str = "poisson",
+    columns: Mapping[str, str] | None = None,
+    draws: int = 1000,
+    warmup: int = 300,
+    chains: int = 4,
+    seed: int | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Estimate the cases that went unreported in each area.
+
+    Parameters
+    ----------
+    data
+        A DataFrame or a file with the columns ``area``, ``cases``, ``population``, any
+        covariates and, unless there is only one period, ``date`` (dates or whole numbers).
+    priors
+        Default: ``Priors()``.
+    incidence
+        Columns that act on how many cases arise. All covariates are standardised.
+    detection
+        Columns that act on the chance that a case is reported.
+    floating
+        Columns that act on one or the other. The fit averages over where they belong.
+    neighbours
+        Which areas touch: pairs (a list, or a table or file with the columns ``area`` and
+        ``neighbour``) or polygons (GeoJSON or its file). Without it there is no structured effect.
+    trend_areas
+        The areas that share a cubic trend in time, or ``"all"``.
+    trend_in
+        Where the trend acts: ``"incidence"``, ``"detection"`` or ``"floating"``.
+    robust
+        Keep detection away from 0 and 1, by leaving a share of cases to a fair coin.
+    family
+        ``"poisson"``, ``"negbin"`` (negative binomial) or ``"zip"`` (zero-inflated Poisson).
+    columns
+        Your header for any of those columns, as in ``{"cases": "Notifications"}``.
+    draws, warmup, chains
+        Draws kept from each chain, draws of tuning before those, and the number of chains.
+    seed
+        The same seed gives the same draws.
+    progress
+        Show a bar if sampling takes long.
+
+    Returns
+    -------
+    Fit
+        Its posterior has each parameter in :class:`Priors` that the options call for;
+        ``expected_unreported`` and ``reported_share``, over the whole table; for each ``area``,
+        ``missed_cases``, ``unstructured_effect`` and, with a map, ``structured_effect``; and for
+        each floating term ``in_incidence``, which is 1 or 0. For single dates, see
+        :func:`hidden_counts`.
+    """
+    run = Run.checked(draws, warmup, chains, seed, progress)
+    priors = Priors._or_default(priors)
+    table, options = prepare(
+        data,
+        columns,
+        incidence=incidence,
+        detection=detection,
+        floating=floating,
+        neighbours=neighbours,
+        trend_areas=trend_areas,
+        trend_in=trend_in,
+        robust=robust,
+        family=family,
+    )
+    design = Design(table.frame, options)
+    target, order = build_target(design, priors)
+    each_prior = [getattr(priors, name) for name in parameter_names(design)]
+    target, guide, log_odds = first_guide(target, each_prior)
+    sampled = sample(target, guide, run)
+    stats = xr.Dataset(
+        {
+            "acceptance": (("chain", "move"), sampled["acceptance"].mean(axis=1)),
+            "laplace_log_odds": ("model", log_odds),
+        },
+        coords={"chain": np.arange(run.chains), "move": np.array(MOVES, dtype=object)},
+    )
+    posterior = design.label(_named(sampled, design, order, np.random.default_rng([run.seed, 1])))
+    _note_conflict(table, priors, posterior)
+    return finish_fit(MODEL, posterior, table, priors, run, options, stats)
+
+
+def _named(
+    sampled: dict[str, Any], design: Design, order: Indices, rng: Generator
+) -> dict[str, Any]:
+    """The sampler's arrays under the posterior's names, with the areas back in their order."""
+    values, back, first = sampled["values"], np.argsort(order), EFFECTS
+    named = {name: values[..., SLOTS[name]] for name in design.scalars}
+    for name, size in design.effects.items():
+        named[name], first = values[..., first : first + size], first + size
+    if design.floating:
+        named["in_incidence"] = design.models()[sampled["model"]].astype("int64")
+    found, missed = np.moveaxis(sampled["expected"], -1, 0)
+    named["expected_unreported"] = missed * (1 - named.get("zero_inflation", 0.0))
+    named["reported_share"] = found / (found + missed)
+    if design.has_map:
+        named["structured_effect"] = sampled.pop("structured")[..., back]
+    named["unstructured_effect"] = sampled.pop("unstructured")[..., back]
+    named["missed_cases"] = draw_poisson(sampled.pop("missed_mean")[..., back], rng)
+    return named
+
+
+def _note_conflict(table: Table, priors: Priors, posterior: xr.Dataset) -> None:
+    mean = float(posterior["detection_intercept"].mean())
+    if not _CONFLICT < priors.detection_intercept.cdf(mean) < 1 - _CONFLICT:
+        table.notes.append(
+            f"detection_intercept came out at {mean:.2f}, far into a tail of its prior. Counts "
+            "move it only through the assumed shape of the detection curve, so the level of "
+            "under-reporting rests on that shape. Compare other families and covariates."
+        )
+
+
+MODEL = Model(
+    name="pogit",
+    title="Poisson-logistic model",
+    keys=("area", "date"),
+    observed=("cases",),
+    headline=(
+        "expected_unreported",
+        "reported_share",
+        "in_incidence",
+        "incidence_intercept",
+        "incidence_effect",
+        "detection_intercept",
+        "detection_effect",
+        "floating_effect",
+        "trend",
+        "guessing",
+        "overdispersion",
+        "zero_inflation",
+        "structured_sd",
+        "unstructured_sd",
+    ),
+    monitored=("structured_effect", "unstructured_effect"),
+    priors=Priors,
+    read=read,
+    simulate=simulate,
+    fit=fit,
+    prior_predictive=predictive.prior_predictive,
+    posterior_predictive=predictive.posterior_predictive,
+    log_likelihood=predictive.log_likelihood,
+    describe=analysis.describe,
+    figures=(
+        ("The areas with the most missed cases", plots.plot_ranking),
+        ("The share of cases reported: the posterior against the prior", plots.plot_detection),
+        ("Reported cases against the estimate of all cases", plots.plot_estimates),
+        ("Reported cases against those that the fitted model predicts", plots.plot_predictive),
+    ),
+)
