@@ -1,0 +1,167 @@
+"""Fit the prison model to a table."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+from numpy.random import Generator
+from scipy.special import expit
+
+from toolkit.data.reading import Source
+from toolkit.data.table import Table
+from toolkit.inference.fit import Fit, finish_fit
+from toolkit.inference.model import Model
+from toolkit.models.prison import alarm_plots, analysis, plots, sampler, textbook
+from toolkit.models.prison.design import Design
+from toolkit.models.prison.inputs import name_weeks, read
+from toolkit.models.prison.model import Priors, Vector, draw_true_cases
+from toolkit.models.prison.simulate import simulate
+from toolkit.samplers.chains import Run, Tick, run_chains
+
+_SAMPLERS = {"collapsed": sampler.sample_chain, "textbook": textbook.sample_chain}
+_ROWS_FOR_THREADS = 300  # with fewer, chains spend their time waiting for the interpreter
+_WEEKLY = ("p_case", "p_report", "true_cases", "drift")
+
+
+def fit(
+    data: Source,
+    *,
+    priors: Priors | None = None,
+    link: str = "linear",
+    order: int = 1,
+    reporting: Sequence[str] | None = None,
+    signal_scale: float = 1000.0,
+    method: str = "collapsed",
+    columns: Mapping[str, str] | None = None,
+    draws: int = 1000,
+    warmup: int = 200,
+    chains: int = 4,
+    seed: int | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Estimate each facility's true cases, week by week, from its wastewater and reported cases.
+
+    Parameters
+    ----------
+    data
+        A DataFrame or a file with the columns ``facility``, ``week`` (a number or a date),
+        ``cases``, ``wastewater`` and those that ``reporting`` needs. Weeks may be absent, blank
+        or sampled twice, and facilities may differ in length.
+    priors
+        Default: ``Priors()``.
+    link
+        ``"linear"`` is the published model: the log-odds of a case are ``signal_scale`` times the
+        wastewater. ``"log"`` estimates a line on the standardised log of the wastewater, so that
+        units do not matter; use it for data of your own.
+    order
+        How many past weeks the drift remembers.
+    reporting
+        The columns that bear on reporting. ``population`` is taken in thousands, and
+        ``occupancy`` is ``population`` over ``capacity``. Default: those two for the linear link,
+        and none for the log link, which standardises them within each facility.
+    signal_scale
+        The linear link's factor. 1000 suits ratios of N1 to PMMoV, and about 0.001 suits raw N1
+        in copies per ml.
+    method
+        ``"collapsed"`` sums the true cases out. ``"textbook"`` is the paper's Gibbs sampler,
+        corrected: it has the same posterior, and needs far more draws.
+    columns
+        Your header for any of those columns, as in ``{"facility": "Site"}``.
+    draws, warmup, chains
+        Draws kept from each chain, draws of tuning before those, and the number of chains.
+    seed
+        The same seed gives the same draws.
+    progress
+        Show a bar if sampling takes long.
+
+    Returns
+    -------
+    Fit
+        For each ``facility`` its posterior has ``total_cases`` and ``mean_p_case`` over all weeks,
+        ``persistence`` (by ``lag``, if ``order`` is above 1), ``reporting_effect`` by
+        ``covariate``, and for the log link ``intercept``, ``slope`` and ``reporting_intercept``.
+        For each ``facility`` and ``week`` it has ``p_case``, ``p_report``, ``true_cases`` and
+        ``drift``, which are NaN outside the facility's record.
+    """
+    run = Run.checked(draws, warmup, chains, seed, progress)
+    priors = Priors._or_default(priors)
+    if method not in _SAMPLERS:
+        raise ValueError(f"method must be 'collapsed' or 'textbook', not {method!r}.")
+    table = read(data, columns=columns, link=link, reporting=reporting, signal_scale=signal_scale)
+    design = Design(table.frame, link, order, reporting, signal_scale)
+    posterior = _sample(design, priors, method, run)
+    _note_impossible_counts(table, design, posterior["p_case"].to_numpy(), priors.shape)
+    return finish_fit(MODEL, posterior, table, priors, run, design.options | {"method": method})
+
+
+def _sample(design: Design, priors: Priors, method: str, run: Run) -> xr.Dataset:
+    each, rows = (run.draws, len(design.facilities)), len(design.table)
+    width = len(design.coefficient_priors(priors)[0])
+
+    def chain(rng: Generator, tick: Tick) -> dict[str, Vector]:
+        kept = {
+            name: np.empty((run.draws, rows)) for name in ("drift", "report_odds", "true_cases")
+        }
+        kept["coefficients"] = np.empty((*each, width))
+        kept["persistence"] = np.empty((*each, design.order))
+        _SAMPLERS[method](design, priors, run, kept, rng, tick)
+        arrays = {name: kept[name] for name in ("coefficients", "persistence")}
+        arrays |= {name: design.blank(run.draws) for name in _WEEKLY}
+        for number, facility in enumerate(design.facilities):
+            drift, report_odds = (kept[name][:, facility.rows] for name in ("drift", "report_odds"))
+            log_odds = facility.level(kept["coefficients"][:, number]) + drift
+            if method == "textbook":
+                infected = kept["true_cases"][:, facility.rows]
+            else:
+                infected = draw_true_cases(facility.cases, priors.shape, log_odds, report_odds, rng)
+            results = (expit(log_odds), expit(report_odds), infected, drift)
+            for name, values in zip(_WEEKLY, results, strict=True):
+                arrays[name][:, number, design.span(facility)] = values
+            tick(0)
+        return arrays
+
+    chains = run_chains(chain, run, threads=method == "collapsed" and rows >= _ROWS_FOR_THREADS)
+    # Popping frees each chain's copy as soon as it is stacked.
+    return design.label({name: np.stack([c.pop(name) for c in chains]) for name in list(chains[0])})
+
+
+def _note_impossible_counts(table: Table, design: Design, p_case: Vector, shape: float) -> None:
+    if "population" not in table.frame:
+        return
+    residents = table.frame["population"].to_numpy()
+    highest = residents / (residents + shape)  # where the mean count is the whole population
+    beyond = np.zeros(len(residents), dtype=bool)
+    for number, facility in enumerate(design.facilities):
+        above = p_case[:, :, number, design.span(facility)] > highest[facility.rows]
+        beyond[facility.rows] = above.mean(axis=(0, 1)) > 0.5
+    if beyond.any():
+        remedy = " The linear link does this at a spike; use link='log'." * (design.link != "log")
+        table.note(
+            f"The model expects more cases than residents in {name_weeks(table, beyond)}. It has "
+            f"no ceiling, so do not trust its predictions there.{remedy}"
+        )
+
+
+MODEL = Model(
+    name="prison",
+    title="Prison model",
+    keys=("facility", "week"),
+    observed=("cases",),
+    headline=("total_cases", "slope", "persistence"),
+    monitored=("mean_p_case", "intercept", "reporting_intercept", "reporting_effect"),
+    priors=Priors,
+    read=read,
+    simulate=simulate,
+    fit=fit,
+    prior_predictive=analysis.prior_predictive,
+    posterior_predictive=analysis.posterior_predictive,
+    log_likelihood=analysis.log_likelihood,
+    describe=analysis.describe,
+    figures=(
+        ("Wastewater and reported cases", plots.plot_data),
+        ("The probability of at least one case, week by week", plots.plot_probability),
+        ("Reported and estimated cases", plots.plot_cases),
+        ("The chance of a case at each level of wastewater", alarm_plots.plot_action_level),
+        ("Reported cases against those that the fitted model predicts", plots.plot_predictive),
+    ),
+)

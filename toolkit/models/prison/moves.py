@@ -1,0 +1,262 @@
+"""The Metropolis moves of the default sampler, each for one facility.
+
+A Pólya-Gamma draw for a week with many cases is large, and pins that week's drift far more
+tightly than the count itself does. And the reporting probability enters the likelihood through
+its log, which no Pólya-Gamma draw makes normal. These moves use the exact likelihood instead.
+
+The parameters are hard to move while the drift stands still. So `shift_parameters` takes it
+along: it keeps the drift as many sds from its conditional mean as it was. That mean is worked
+out from a normal *guide* to each week's likelihood, learned in warm-up. A poor guide costs
+speed, but not accuracy.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from toolkit.models.prison.design import INTERCEPT, SLOPE
+from toolkit.models.prison.drift import (
+    Weeks,
+    build_drift,
+    factorise,
+    find_shocks,
+    persistence_score,
+    standardise_drift,
+)
+from toolkit.models.prison.model import Vector
+from toolkit.samplers.compiled import JUMP_ACCEPTANCE, accept, expit, jump, kernel, tuned
+
+
+class Setup(NamedTuple):
+    """The priors, in a form that compiled code can read. A weight is one over a variance."""
+
+    drift_weight: float
+    noise_weight: float
+    persistence: tuple[float, float]
+    means: Vector
+    weights: Vector
+
+
+@kernel
+def softplus(x: float) -> float:
+    """log(1 + exp(x)), without overflow."""
+    return x if x > 36.0 else math.log(1.0 + math.exp(x))
+
+
+@kernel
+def count_score(week: np.record, log_odds: float) -> float:
+    """The negative binomial log-likelihood of a week's reported cases, up to a constant."""
+    return week.cases * log_odds - week.size * softplus(log_odds)
+
+
+@kernel
+def rescore(weeks: Weeks, lags: Vector) -> None:
+    """Refresh each week's shock and score, after a change to the whole drift."""
+    find_shocks(weeks, lags)
+    for week in weeks:
+        week.score = count_score(week, week.level + week.drift + week.log_report)
+
+
+@kernel
+def renew_noise(weeks: Weeks, setup: Setup, rng: Generator) -> None:
+    """Propose each week's reporting noise afresh from its prior, for the likelihood to judge."""
+    sd = 1.0 / math.sqrt(setup.noise_weight)
+    for week in weeks:
+        noise = sd * rng.standard_normal()
+        log_report = -softplus(-(week.line + noise))
+        score = count_score(week, week.level + week.drift + log_report)
+        if accept(score - week.score, rng):
+            week.noise, week.log_report, week.score = noise, log_report, score
+
+
+@kernel
+def update_busy_weeks(weeks: Weeks, lags: Vector, setup: Setup, rng: Generator) -> None:
+    """In each busy week move the drift, by turns alone and against the reporting noise."""
+    for t in range(len(weeks)):
+        week, later = weeks[t], min(len(lags), len(weeks) - 1 - t)
+        if not week.busy:
+            continue
+        # Given all other weeks, moving this drift by d adds -tilt d - weight d^2 / 2 to the prior.
+        tilt, weight = week.shock, 1.0
+        for lag in range(later):
+            tilt, weight = tilt - lags[lag] * weeks[t + 1 + lag].shock, weight + lags[lag] ** 2
+        tilt, weight = setup.drift_weight * tilt, setup.drift_weight * weight
+        start = week.drift
+        for move in range(4):
+            noise, log_report, score = week.noise, week.log_report, week.score
+            if move % 2:  # fewer reported, of more cases: the likelihood does not notice
+                noise += 2.2 * jump(rng) / math.sqrt(setup.noise_weight + weight / 3)
+                log_report = -softplus(-(week.line + noise))
+                change = week.log_report - log_report
+            else:
+                change = 2.2 * jump(rng) / math.sqrt(weight + week.information)
+                score = count_score(week, week.level + week.drift + change + log_report)
+            log_ratio = score - week.score - change * (tilt + weight * change / 2)
+            if accept(log_ratio - setup.noise_weight * (noise**2 - week.noise**2) / 2, rng):
+                week.noise, week.log_report = noise, log_report
+                week.drift, week.score = week.drift + change, score
+                tilt += weight * change
+        week.shock += week.drift - start
+        for lag in range(later):
+            weeks[t + 1 + lag].shock -= lags[lag] * (week.drift - start)
+
+
+@kernel
+def redraw_coefficients(
+    weeks: Weeks, coefficients: Vector, lags: Vector, direction: Vector, effect: Vector,
+    setup: Setup, rng: Generator,
+) -> None:  # fmt: skip
+    """An exact draw along one direction, in which drift and noise take up the whole change.
+
+    ``effect`` is what a unit step does to each week's level (or to its reporting line).
+    """
+    reporting = direction[INTERCEPT] == 0.0 and direction[SLOPE] == 0.0
+    precision = pull = 0.0
+    for i in range(len(direction)):
+        precision += setup.weights[i] * direction[i] ** 2
+        pull += setup.weights[i] * direction[i] * (setup.means[i] - coefficients[i])
+    weight = setup.noise_weight if reporting else setup.drift_weight
+    for t in range(len(weeks)):
+        fresh = effect[t]
+        for lag in range(0 if reporting else min(len(lags), t)):
+            fresh -= lags[lag] * effect[t - 1 - lag]
+        precision += weight * fresh**2
+        pull += weight * fresh * (weeks[t].noise if reporting else weeks[t].shock)
+    change = pull / precision + rng.standard_normal() / math.sqrt(precision)
+    for i in range(len(direction)):
+        coefficients[i] += change * direction[i]
+    for t in range(len(weeks)):
+        week, shift = weeks[t], change * effect[t]
+        if reporting:
+            week.line, week.noise = week.line + shift, week.noise - shift
+        else:
+            week.level, week.drift = week.level + shift, week.drift - shift
+    find_shocks(weeks, lags)
+
+
+@kernel
+def learn_guide(weeks: Weeks, rate: float) -> None:
+    """Nudge each week's guide towards the likelihood's slope and curvature where it now stands."""
+    for week in weeks:
+        log_odds = week.level + week.drift + week.log_report
+        p = expit(log_odds)
+        curvature = week.size * p * (1.0 - p)
+        week.information += rate * (curvature - week.information)
+        week.guide += rate * (week.cases - week.size * p + curvature * log_odds - week.guide)
+
+
+@kernel
+def guided_factor(weeks: Weeks, lags: Vector, setup: Setup) -> tuple[Vector, float, float]:
+    """`factorise`, with the guide in place of the Pólya-Gamma draws."""
+    for week in weeks:
+        week.omega = week.information
+        week.pull = week.guide - week.information * (week.level + week.log_report)
+    return factorise(weeks, lags, setup.drift_weight)
+
+
+@kernel
+def log_density(weeks: Weeks, coefficients: Vector, lags: Vector, setup: Setup) -> float:
+    """The log posterior of one facility, leaving out the prior of the reporting noise."""
+    total = persistence_score(lags, setup.persistence)
+    for i in range(len(coefficients)):
+        total -= 0.5 * setup.weights[i] * (coefficients[i] - setup.means[i]) ** 2
+    for week in weeks:
+        total += week.score - 0.5 * setup.drift_weight * week.shock**2
+    return total
+
+
+@kernel
+def move_coefficients(
+    weeks: Weeks, coefficients: Vector, direction: Vector, effect: Vector, change: float,
+    setup: Setup,
+) -> None:  # fmt: skip
+    """Step along a direction. The intercept, if it is free, makes up for a change in reporting."""
+    for i in range(len(direction)):
+        coefficients[i] += change * direction[i]
+    if direction[INTERCEPT] != 0.0 or direction[SLOPE] != 0.0:
+        for t in range(len(weeks)):
+            weeks[t].level += change * effect[t]
+        return
+    lost = 0.0
+    for t in range(len(weeks)):
+        week = weeks[t]
+        week.line += change * effect[t]
+        log_report = -softplus(-(week.line + week.noise))
+        lost, week.log_report = lost + week.log_report - log_report, log_report
+    if setup.weights[INTERCEPT] > 0.0:
+        coefficients[INTERCEPT] += lost / len(weeks)
+        for week in weeks:
+            week.level += lost / len(weeks)
+
+
+@kernel
+def propose_lags(lags: Vector, step: float, rng: Generator) -> Vector:
+    """Move one lag, or move weight from one lag to another so that their sum is kept."""
+    new, change = lags.copy(), step * jump(rng)
+    first, second = int(rng.random() * len(lags)), int(rng.random() * len(lags))
+    new[first] += change
+    if second != first:
+        new[second] -= change
+    return new
+
+
+@kernel
+def shift_parameters(
+    weeks: Weeks, coefficients: Vector, lags: Vector, directions: Vector, effects: Vector,
+    steps: Vector, gain: float, setup: Setup, rng: Generator,
+) -> None:  # fmt: skip
+    """Step along each direction, and then in the lags, taking the drift along each time."""
+    factor, _, log_volume = guided_factor(weeks, lags, setup)
+    normals = standardise_drift(weeks, factor)
+    # The map from normals to drift stretches space, and log_volume is its Jacobian.
+    score = log_density(weeks, coefficients, lags, setup) + log_volume
+    for move in range(len(directions) + 1 + len(lags)):
+        k = min(move, len(directions))
+        trial, new, new_lags = weeks.copy(), coefficients.copy(), lags
+        if k < len(directions):
+            move_coefficients(trial, new, directions[k], effects[k], steps[k] * jump(rng), setup)
+        else:
+            new_lags = propose_lags(lags, steps[k], rng)
+        new_score = persistence_score(new_lags, setup.persistence)
+        if new_score > -math.inf:
+            factor, _, log_volume = guided_factor(trial, new_lags, setup)
+            build_drift(trial, factor, normals)
+            rescore(trial, new_lags)
+            new_score = log_density(trial, new, new_lags, setup) + log_volume
+        moved = accept(new_score - score, rng)
+        steps[k] = tuned(steps[k], moved, gain, JUMP_ACCEPTANCE)
+        if moved:
+            score = new_score
+            overwrite(weeks, trial)
+            overwrite(coefficients, new)
+            overwrite(lags, new_lags)
+
+
+@kernel
+def shake_drift(weeks: Weeks, lags: Vector, step: float, setup: Setup, rng: Generator) -> bool:
+    """Propose a whole new drift, ``step`` of the way to a fresh draw under the guide."""
+    factor, _, _ = guided_factor(weeks, lags, setup)
+    normals, trial = standardise_drift(weeks, factor), weeks.copy()
+    for t in range(len(weeks)):
+        normals[t] = math.sqrt(1.0 - step**2) * normals[t] + step * rng.standard_normal()
+    build_drift(trial, factor, normals)
+    rescore(trial, lags)
+    # The proposal would be exact if the guide were, so only the guide's error is left to judge.
+    log_ratio = 0.0
+    for t in range(len(weeks)):
+        old, new = weeks[t], trial[t]
+        guessed = (new.drift - old.drift) * (old.pull - old.omega * (new.drift + old.drift) / 2)
+        log_ratio += new.score - old.score - guessed
+    if not accept(log_ratio, rng):
+        return False
+    overwrite(weeks, trial)
+    return True
+
+
+@kernel
+def overwrite(old: Any, new: Any) -> None:
+    """``old[:] = new``, which Numba would take seconds to compile."""
+    for i in range(len(old)):
+        old[i] = new[i]
