@@ -74,6 +74,14 @@ def test_the_default_fit_finds_the_simulated_truth(sim, fit):
     assert set(sim.truth) == set(fit.posterior)
 
 
+def test_a_million_tests_trap_no_ensemble_on_a_side_peak():
+    sim = svi2rt.simulate(tested=50_000, seed=1)
+    summary = svi2rt.fit(sim.data, draws=1500, seed=1, progress=False).summary(PARAMETERS)
+    truth = pd.Series({name: sim.truth[name].item() for name in PARAMETERS})
+    assert summary["r_hat"].max() <= 1.01
+    assert_within_error(summary["mean"] - truth, summary["sd"])
+
+
 def test_prior_draws_follow_the_priors_and_the_binomial(sim):
     prior = svi2rt.prior_predictive(sim.data, draws=4000, seed=1).isel(chain=0)
     for name, distribution in svi2rt.Priors().items():

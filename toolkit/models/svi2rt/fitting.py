@@ -57,7 +57,7 @@ def fit(
         Your header for any of those columns, as in ``{"positive": "IgG positive"}``.
     draws, warmup, chains
         Draws kept from each ensemble of walkers, steps of tuning before those, and the number
-        of independent ensembles.
+        of independent ensembles. Vague priors on the rates may need a warmup of 1,000.
     seed
         The same seed gives the same draws.
     progress

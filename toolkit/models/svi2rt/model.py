@@ -99,7 +99,8 @@ def _why_impossible(rows: Array) -> str:
     return (
         f"These priors give an impossible initial state: rho, epsilon and psi average {rho:.3g}, "
         f"{epsilon:.3g} and {psi:.3g}, which leaves nobody susceptible on day 0. They are shares "
-        "of the population, so choose priors under which they add up to less than 1."
+        "of the population, so choose priors under which rho * (1 + variant_seed) + epsilon + psi "
+        "is below 1."
     )
 
 

@@ -55,6 +55,7 @@ _MEANINGS = {
     "specificity": "Specificity",
     "sensitivity": "Sensitivity",
 }
+OBSERVED_LOOK: dict[str, Any] = {"color": OBSERVED, "marker": "o", "markersize": 4, "ls": ""}
 TRUTH_LOOK: dict[str, Any] = {"color": TRUTH, "linestyle": "--", "linewidth": 1.2}
 
 
@@ -68,7 +69,7 @@ def finish_dates(ax: Axes, label: str, *, percent: bool = True, legend: bool = T
     if percent:
         as_percent(ax.yaxis)
     if legend:
-        ax.legend(loc="best")
+        ax.legend(loc="upper left")
     return ax
 
 
@@ -79,7 +80,7 @@ def _draw_tests(ax: Axes, table: pd.DataFrame, *, intervals: bool) -> None:
         ends = beta.ppf([[0.025], [0.975]], positive + 0.5, negative + 0.5)
         ax.vlines(table["date"], *ends, color=OBSERVED, linewidth=1, alpha=0.6)
     share = positive / table["tested"]
-    ax.plot(table["date"], share, "o", color=OBSERVED, markersize=4, label="Positive tests")
+    ax.plot(table["date"], share, label="Positive tests", **OBSERVED_LOOK)
 
 
 def plot_survey(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | None = None) -> Axes:
@@ -154,7 +155,7 @@ def plot_variants(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | None 
     ax.set_ylim(top * 1e-5, top)
     ax.set_yscale("log")
     as_percent(ax.yaxis)
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0)
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)
     return ax
 
 
@@ -225,10 +226,10 @@ def plot_sweep(sweep: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_reported(comparison: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """The estimated infections and reported cases of :func:`compare_reported`."""
+    """The estimated infections and reported cases of :func:`compare_reported`, with a 95% band."""
     ax, dates = axes_or_new(ax), comparison["date"]
-    draw_band(ax, dates, comparison["estimated"], label="Estimated infections, with 95% band")
-    ax.plot(dates, comparison["reported"], "o", color=OBSERVED, ms=4, label="Reported cases")
+    draw_band(ax, dates, comparison["estimated"], label="Estimated infections")
+    ax.plot(dates, comparison["reported"], label="Reported cases", **OBSERVED_LOOK)
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     period = comparison.attrs["period"]
     span = {1: "day", 7: "week"}.get(period, f"{period} days")

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from toolkit.models.svi2rt.admissions import AdmissionsRegression
-from toolkit.models.svi2rt.plots import CURVES, finish_dates
+from toolkit.models.svi2rt.plots import CURVES, OBSERVED_LOOK, finish_dates
 from toolkit.models.svi2rt.wastewater import WastewaterRegression, require_regression
 from toolkit.models.svi2rt.weekly import PER
 from toolkit.teaching.charts import draw_band, interval
@@ -37,9 +37,9 @@ def plot_wastewater(regression: WastewaterRegression, *, ax: Axes | None = None)
     """The measured and the fitted concentration, week by week."""
     label, weeks, ax = _signal(regression), regression.weeks, axes_or_new(ax)
     draw_band(ax, weeks["date"], weeks["fitted"], label="Fitted mean, with 95% band")
-    ax.plot(weeks["date"], weeks["wastewater"], "o", color=OBSERVED, ms=4, label="Measured")
+    ax.plot(weeks["date"], weeks["wastewater"], label="Measured", **OBSERVED_LOOK)
     if regression.break_date is not None:
-        ax.axvline(regression.break_date, color=GREY, linestyle=":", label="Break")
+        ax.axvline(regression.break_date, ymax=0.7, color=GREY, linestyle=":", label="Break")
     return finish_dates(ax, label, percent=False)
 
 
@@ -93,4 +93,5 @@ def plot_counterfactuals(
     for name, colour in zip(scenarios["scenario"].to_numpy(), _SCENARIO_COLOURS, strict=False):
         draws = scale * scenarios[outcome].sel(scenario=name)
         draw_band(ax, scenarios["date"], draws, colour, name.capitalize())
+    ax.lines[-1].set_linestyle((0, (3, 3)))  # the last two scenarios often coincide
     return finish_dates(ax, _OUTCOMES[outcome], percent=outcome == "incidence")

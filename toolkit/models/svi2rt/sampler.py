@@ -6,6 +6,7 @@ density then gains the log of the stretch between the two scales.
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,9 +26,10 @@ from toolkit.models.svi2rt.solver import (
 )
 from toolkit.samplers.chains import Run, Tick
 from toolkit.samplers.compiled import PackedPrior, expit, kernel, log_prior
-from toolkit.samplers.ensemble import Ensemble, run_ensemble
+from toolkit.samplers.ensemble import Ensemble, LogDensity, run_ensemble
 
 CANDIDATES = 2000  # prior draws, of which the best become the walkers
+TRIAL_TESTS = 5000  # a survey of this size is easy to sample from such starts
 
 
 class Target(NamedTuple):
@@ -106,11 +108,22 @@ def log_posterior(points: Array, setting: Setting, target: Target) -> Array:
 def sample_chain(
     target: Target, setting: Setting, priors: Priors, run: Run, rng: Generator, tick: Tick
 ) -> Ensemble:
-    """Run one ensemble, and return its draws on their natural scales."""
+    """Run one ensemble, and return its draws on their natural scales.
+
+    A very large survey has side peaks deep enough to trap a whole ensemble. So the walkers are
+    led in by trial runs, on the same survey with its counts scaled down.
+    """
+
+    def density(share: float) -> LogDensity:
+        scaled = target._replace(tested=share * target.tested, positive=share * target.positive)
+        return lambda points: log_posterior(points, setting, scaled)
+
     candidates = to_unbounded(draw_parameters(priors, setting, CANDIDATES, rng), target)
-    ensemble = run_ensemble(
-        lambda points: log_posterior(points, setting, target), candidates, run, rng, tick
-    )
+    share, trial = TRIAL_TESTS / target.tested.sum(), replace(run, draws=256)
+    while share < 0.25:
+        candidates = run_ensemble(density(share), candidates, trial, rng, lambda _: tick(0)).draws
+        candidates, share = np.unique(candidates, axis=0), 10 * share
+    ensemble = run_ensemble(density(1.0), candidates, run, rng, tick)
     natural = np.empty((run.draws, len(PARAMETERS)))
     for point, parameters in zip(ensemble.draws, natural, strict=True):
         to_natural(point, target, parameters)
