@@ -9,6 +9,15 @@ def building_pages() -> bool:
     return os.environ.get("UNCOUNTED_STATIC", "") not in ("", "0")
 
 
+def memory_limit() -> float:
+    """The most memory that a fit may ask for, in GB (``UNCOUNTED_MEMORY_GB``)."""
+    value = os.environ.get("UNCOUNTED_MEMORY_GB") or "8"
+    try:
+        return float(value)
+    except ValueError:
+        raise ValueError(f"UNCOUNTED_MEMORY_GB must be a number, not {value!r}.") from None
+
+
 def folder(variable: str) -> Path | None:
     """The folder that a variable such as ``UNCOUNTED_DATA`` names, if it is set."""
     value = os.environ.get(variable)

@@ -6,17 +6,35 @@ Gamma(1, 0.1) may have a rate or a scale. Here a normal takes an sd and a gamma 
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import astuple, dataclass, fields
 from functools import cached_property
 from numbers import Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import stats
+from scipy import optimize, special, stats
 
 from toolkit.samplers import compiled
 from toolkit.samplers.compiled import PackedPrior
+
+Vector = NDArray[np.float64]
+
+
+def _line(standard: Vector, values: Vector) -> tuple[float, float]:
+    """The location and scale that carry two standard quantiles to these values."""
+    scale = (values[1] - values[0]) / (standard[1] - standard[0])
+    return values[0] - scale * standard[0], scale
+
+
+def _positive_root(gap: Callable[[float], float]) -> float:
+    """Where a function of a shape parameter is zero, searching outwards from 1."""
+    for reach in (1, 2, 4, 8, 16, 24):
+        low, high = max(-reach, -5), reach
+        if gap(math.exp(low)) * gap(math.exp(high)) < 0:
+            return math.exp(optimize.brentq(lambda x: gap(math.exp(x)), low, high))
+    raise ValueError("These quantiles are too close together, or too far apart, for this family.")
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,6 +43,7 @@ class Distribution(ABC):
 
     _code: ClassVar[int]
     _positive: ClassVar[tuple[str, ...]] = ()
+    _range: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -39,6 +58,36 @@ class Distribution(ABC):
     def __repr__(self) -> str:
         values = ", ".join(f"{f.name}={getattr(self, f.name):.6g}" for f in fields(self))
         return f"{type(self).__name__}({values})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), astuple(self)  # without the SciPy object that may be cached
+
+    @classmethod
+    def from_quantiles(cls, quantiles: Mapping[float, float]) -> Self:
+        """The member of this family that has these quantiles.
+
+        Give as many as the family has parameters: ``Beta.from_quantiles({0.05: 0.42, 0.95:
+        0.75})`` has a 5% chance of being below 0.42, and a 95% chance of being below 0.75.
+        """
+        needed = len(fields(cls))
+        if len(quantiles) != needed:
+            raise ValueError(
+                f"A {cls.__name__} is fixed by {needed} quantile(s), as in {{0.9: 0.5}}."
+            )
+        probabilities, values = np.array(sorted(quantiles.items()), dtype=float).T
+        if not (probabilities[0] > 0 and probabilities[-1] < 1):
+            raise ValueError("The keys are probabilities, so they must lie between 0 and 1.")
+        if not (np.isfinite(values).all() and (np.diff(values) > 0).all()):
+            raise ValueError("The values must be finite, and must rise with the probabilities.")
+        low, high = cls._range
+        if not (low < values[0] and values[-1] < high):
+            raise ValueError(f"The quantiles of a {cls.__name__} lie between {low:g} and {high:g}.")
+        return cls(*cls._match(probabilities, values))
+
+    @staticmethod
+    @abstractmethod
+    def _match(probabilities: Vector, values: Vector) -> tuple[float, ...]:
+        """The parameters that give these quantiles."""
 
     @abstractmethod
     def _freeze(self) -> Any:
@@ -90,6 +139,10 @@ class Normal(Distribution):
     def _freeze(self) -> Any:
         return stats.norm(self.mean, self.sd)
 
+    @staticmethod
+    def _match(probabilities: Vector, values: Vector) -> tuple[float, ...]:
+        return _line(special.ndtri(probabilities), values)
+
 
 @dataclass(frozen=True, repr=False)
 class HalfNormal(Distribution):
@@ -97,10 +150,15 @@ class HalfNormal(Distribution):
 
     sd: float
     _code = compiled.HALF_NORMAL
+    _range = (0, math.inf)
     _positive = ("sd",)
 
     def _freeze(self) -> Any:
         return stats.halfnorm(scale=self.sd)
+
+    @staticmethod
+    def _match(probabilities: Vector, values: Vector) -> tuple[float, ...]:
+        return (values[0] / stats.halfnorm.ppf(probabilities[0]),)
 
 
 @dataclass(frozen=True, repr=False)
@@ -110,10 +168,21 @@ class Gamma(Distribution):
     shape: float
     rate: float
     _code = compiled.GAMMA
+    _range = (0, math.inf)
     _positive = ("shape", "rate")
 
     def _freeze(self) -> Any:
         return stats.gamma(self.shape, scale=1 / self.rate)
+
+    @staticmethod
+    def _match(probabilities: Vector, values: Vector) -> tuple[float, ...]:
+        def rate(shape: float) -> float:  # the one that gives the upper quantile
+            return special.gammaincinv(shape, probabilities[1]) / values[1]
+
+        shape = _positive_root(
+            lambda a: special.gammainc(a, rate(a) * values[0]) - probabilities[0]
+        )
+        return shape, rate(shape)
 
 
 @dataclass(frozen=True, repr=False)
@@ -122,10 +191,15 @@ class Exponential(Distribution):
 
     rate: float
     _code = compiled.EXPONENTIAL
+    _range = (0, math.inf)
     _positive = ("rate",)
 
     def _freeze(self) -> Any:
         return stats.expon(scale=1 / self.rate)
+
+    @staticmethod
+    def _match(probabilities: Vector, values: Vector) -> tuple[float, ...]:
+        return (-math.log1p(-probabilities[0]) / values[0],)
 
 
 @dataclass(frozen=True, repr=False)
@@ -135,10 +209,19 @@ class Beta(Distribution):
     a: float
     b: float
     _code = compiled.BETA
+    _range = (0, 1)
     _positive = ("a", "b")
 
     def _freeze(self) -> Any:
         return stats.beta(self.a, self.b)
+
+    @staticmethod
+    def _match(probabilities: Vector, values: Vector) -> tuple[float, ...]:
+        def b(a: float) -> float:  # the one that gives the upper quantile
+            return special.btdtrib(a, probabilities[1], values[1])
+
+        a = _positive_root(lambda a: special.betainc(a, b(a), values[0]) - probabilities[0])
+        return a, b(a)
 
 
 @dataclass(frozen=True, repr=False)
@@ -156,6 +239,11 @@ class Uniform(Distribution):
 
     def _freeze(self) -> Any:
         return stats.uniform(self.low, self.high - self.low)
+
+    @staticmethod
+    def _match(probabilities: Vector, values: Vector) -> tuple[float, ...]:
+        low, width = _line(probabilities, values)
+        return low, low + width
 
 
 FAMILIES: dict[str, type[Distribution]] = {

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
 from os import PathLike
@@ -15,6 +15,7 @@ import xarray as xr
 from toolkit.data.table import Table
 from toolkit.errors import ConvergenceWarning, warn
 from toolkit.inference.diagnostics import diagnose, summarise, verdict
+from toolkit.inference.distributions import Distribution
 from toolkit.inference.model import Model
 from toolkit.inference.storage import write_fit
 from toolkit.samplers.chains import Run
@@ -79,11 +80,36 @@ class Fit:
         """
         write_fit(self, path)
 
+    def refit(self, **changes: Any) -> "Fit":
+        """Fit the same data again, with some arguments of ``fit`` changed.
+
+        Give ``priors`` to replace them all, or give one by name, as in
+        ``fit.refit(sensitivity=toolkit.Beta(4, 6), draws=2000)``.
+        """
+        priors = self.model.priors._or_default(changes.pop("priors", self.priors))
+        named = {name: changes.pop(name) for name, _ in priors.items() if name in changes}
+        arguments = {"seed": self.seed, **self.options, **changes}
+        return self.model.fit(self.data, priors=replace(priors, **named), **arguments)
+
+    def _names(self, names: str | Sequence[str] | None) -> list[str]:
+        """The quantities that a tool was asked about; by default the headline results."""
+        if names is None:
+            return self._present(self.model.headline)
+        return [names] if isinstance(names, str) else list(names)
+
+    def _priors_in_use(self) -> dict[str, Distribution]:
+        unused = self.priors._unused(self.options)
+        return {
+            name: prior
+            for name, prior in self.priors.items()
+            if isinstance(prior, Distribution) and name in self.posterior and name not in unused
+        }
+
     def _present(self, names: Sequence[str]) -> list[str]:
         return [name for name in dict.fromkeys(names) if name in self.posterior]
 
     def _headline(self) -> pd.DataFrame:
-        table = self.summary(self._present(self.model.headline))
+        table = self.summary(self._names(None))
         return table.drop(columns=["mcse_mean", "ess_tail"]).rename_axis(None)
 
     def _heading(self) -> str:
@@ -91,16 +117,18 @@ class Fit:
         return f"{self.model.title}: {sizes['chain']} × {sizes['draw']:,} draws, seed {self.seed}"
 
     def __repr__(self) -> str:
+        return "\n".join([self._text(), *(f"Note: {note}" for note in self.notes)])
+
+    def _text(self) -> str:
         table = self._headline().to_string(
-            float_format=_number, formatters=_FORMATS, max_rows=_ROWS_SHOWN
+            float_format=format_number, formatters=_FORMATS, max_rows=_ROWS_SHOWN
         )
         sentences = self.model.describe(self)
-        parts = [self._heading(), *sentences, "", table, "", verdict(self.diagnostics), *self.notes]
-        return "\n".join(parts)
+        return "\n".join([self._heading(), *sentences, "", table, "", verdict(self.diagnostics)])
 
     def _repr_html_(self) -> str:
         table = self._headline().to_html(
-            float_format=_number, formatters=_FORMATS, max_rows=_ROWS_SHOWN, border=0
+            float_format=format_number, formatters=_FORMATS, max_rows=_ROWS_SHOWN, border=0
         )
         colour, mark = ("#009E73", "✓") if self.converged else ("#D55E00", "⚠")
         notes = "".join(f"<p><em>Note:</em> {escape(note)}</p>" for note in self.notes)
@@ -115,7 +143,7 @@ class Fit:
         )
 
 
-def _number(value: float) -> str:
+def format_number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 

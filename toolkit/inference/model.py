@@ -1,9 +1,11 @@
 """What a model tells the shared tools about itself."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -63,6 +65,10 @@ class Model:
         The answer in plain sentences.
     figures
         (caption, plot function) pairs for a report. Each function needs only the fit.
+    map_figure
+        The same for a function of the fit and GeoJSON, if the model draws a map.
+    example
+        The options of ``fit`` that suit the table from ``simulate``.
     """
 
     name: str
@@ -80,6 +86,20 @@ class Model:
     log_likelihood: Callable[["Fit"], xr.DataArray]
     describe: Callable[["Fit"], list[str]]
     figures: tuple[tuple[str, Callable[..., Any]], ...]
+    map_figure: tuple[str, Callable[..., Any]] | None = None
+    example: Mapping[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<model {self.name}>"
+
+    def by_row(self, array: xr.DataArray, table: pd.DataFrame) -> xr.DataArray:
+        """Lay an array over the model's keys out along ``row``, in the order of the table."""
+        keys = [key for key in self.keys if key in array.dims]
+        at = {k: xr.DataArray(np.asarray(table[k]), dims="row") for k in keys if k in table}
+        return array.sel(at).squeeze([key for key in keys if key not in at], drop=True)
+
+
+def call_with(function: Callable[..., Any], data: Any, options: Mapping[str, Any]) -> Any:
+    """Call one of a model's verbs with those of ``fit``'s options that it takes."""
+    takes = inspect.signature(function).parameters
+    return function(data, **{name: value for name, value in options.items() if name in takes})

@@ -1,6 +1,7 @@
 """What every model's ``Priors`` class shares: checks, and a form that can be saved."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Self
 
@@ -39,6 +40,10 @@ class PriorSet:
     def items(self) -> list[tuple[str, Any]]:
         """The (name, prior) pairs."""
         return [(declared.name, getattr(self, declared.name)) for declared in fields(self)]
+
+    def _unused(self, options: Mapping[str, Any]) -> set[str]:
+        """The priors that play no part under these options, though their variables exist."""
+        return set()
 
     @classmethod
     def _or_default(cls, priors: Any) -> Self:

@@ -12,6 +12,8 @@ from joblib import cpu_count
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from toolkit.environment import memory_limit
+from toolkit.errors import DataError
 from toolkit.samplers.progress import progress_bar
 
 Result = TypeVar("Result")
@@ -54,6 +56,18 @@ class Run:
             settle_seed(seed),
             progress,
         )
+
+    def require_memory(self, values_per_draw: int) -> None:
+        """Refuse, before any work is done, a fit whose draws would not fit in memory."""
+        # Draws are held twice while chains are joined, and once more while they are checked.
+        gigabytes = 3 * 8 * values_per_draw * self.draws * self.chains / 1e9
+        if gigabytes > (limit := memory_limit()):
+            raise DataError(
+                f"Keeping {self.chains} chains of {self.draws:,} draws of {values_per_draw:,} "
+                f"values would need about {gigabytes:,.1f} GB of memory, and the limit is "
+                f"{limit:g} GB. Ask for fewer draws, fit less data at once, or raise the limit by "
+                "setting UNCOUNTED_MEMORY_GB."
+            )
 
     def streams(self) -> list[Generator]:
         """One independent random stream for each chain."""

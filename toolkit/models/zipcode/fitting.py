@@ -62,6 +62,7 @@ def fit(
     run = Run.checked(draws, warmup, chains, seed, progress)
     priors = Priors._or_default(priors)
     table = read(data, columns=columns, prevalence_model=prevalence_model)
+    run.require_memory(4 * len(table.frame))
     regression = prevalence_model == "regression"
     if not regression:
         _note_impossible_rates(table, priors)
@@ -113,4 +114,5 @@ MODEL = Model(
         ("Specificity: the posterior against the prior", plots.plot_specificity),
         ("Reported cases against those that the fitted model predicts", plots.plot_predictive),
     ),
+    map_figure=("Reported and estimated prevalence on the map", plots.plot_map),
 )

@@ -10,6 +10,7 @@ and the area's cases are binomial. The data speak only through that one rate, so
 priors that divide it between prevalence and sensitivity.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,6 +53,9 @@ class Priors(PriorSet):
     effect: Normal = prior(Normal(0.04, 0.04), families=(Normal,))
     precision: Gamma = prior(Gamma(1, 0.1), families=(Gamma,))
     prevalence: Distribution = prior(Uniform(0, 0.1), within=PROBABILITY)
+
+    def _unused(self, options: Mapping[str, Any]) -> set[str]:
+        return {"prevalence"} if options["prevalence_model"] == "regression" else set()
 
 
 def reported_rate(prevalence: Any, sensitivity: Any, specificity: Any) -> Any:

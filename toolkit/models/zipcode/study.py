@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from itertools import product
+from os import PathLike
 
 import pandas as pd
 
@@ -61,6 +62,7 @@ def simulation_study(
     replicates: int = 1,
     seed: int | None = None,
     jobs: int | None = -1,
+    resume: str | PathLike[str] | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
     """Simulate cities whose prevalence is known, and see how well six models recover it.
@@ -77,6 +79,8 @@ def simulation_study(
         Cities for each pair. The paper has one.
     jobs
         Processes to use; -1 is one for each core. The result does not depend on it.
+    resume
+        A folder in which to keep finished cities, so that an interrupted study can carry on.
 
     Returns
     -------
@@ -90,4 +94,4 @@ def simulation_study(
         {"areas": areas, "intercept": intercept, "sensitivity": sensitivity, "replicate": number}
         for intercept, sensitivity, number in grid
     ]
-    return run_study(_one_city, cases, seed=seed, jobs=jobs, progress=progress)
+    return run_study(_one_city, cases, seed=seed, jobs=jobs, resume=resume, progress=progress)
