@@ -97,6 +97,7 @@ def test_what_is_skipped_or_mended_is_announced(read, content, note):
         (CLEAN.replace("02134", '"02134'), "row 2.*quotation"),
         (CLEAN + "19105,2,17\nThe city,1620,74000\n", "The city.*it is a total"),
         ("zip;cases;population\n02134;12;21.000\n", "could be 21 or 21000.*decimal"),
+        ("zip\tcases\tpopulation\n02134\t12\t21.000\n", "could be 21 or 21000.*decimal"),
         (gzip.compress(CLEAN.encode())[:-9], "damaged gzip"),
         (b"PK\x03\x04 not a workbook", "not an .xlsx"),
         (b"\xd0\xcf\x11\xe0 old", "old-style"),
@@ -130,6 +131,12 @@ def test_the_decimal_option_settles_an_ambiguous_column(read):
     assert read(content, SAMPLES, decimal=".").frame["signal"].item() == 1234
     with pytest.raises(DataError, match="different decimal mark"):
         read(content + "A;2;0,5\nA;3;0.5\n", SAMPLES)
+
+
+def test_ungrouped_large_numbers_show_that_a_mark_is_decimal(read):
+    with pytest.warns(DataWarning, match="read as the decimal mark"):
+        table = read("site;week;signal\nA;1;1.234\nA;2;52480\n", SAMPLES)
+    assert table.frame["signal"].tolist() == [1.234, 52480]
 
 
 def test_non_detects_are_zero_and_blanks_are_missing(read):

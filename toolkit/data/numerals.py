@@ -77,6 +77,8 @@ def parse_numbers(
     """Turn the columns' cells into numbers, in place."""
     readings = {column.name: _readings(table.frame[column.name]) for column in columns}
     in_file = {mark for reading in readings.values() for mark in _proven_marks(reading)}
+    written = (table.frame[name] for name in readings if delimiter is not None)
+    ungrouped = any(tidy_column(cells).str.fullmatch(r"\d{5,}").any() for cells in written)
     for column in columns:
         reading = readings[column.name]
         proven = _proven_marks(reading) or list(in_file if len(in_file) == 1 else [])
@@ -85,21 +87,29 @@ def parse_numbers(
             odd = reading[rarer].notna() & reading[_OTHER[rarer]].isna()
             problem = "has a different decimal mark from other rows"
             table.refuse(odd, column.name, problem, "Write the whole column one way.")
-        mark = decimal or (proven[0] if proven else _settle(table, column, reading, delimiter))
+        mark = decimal or (
+            proven[0] if proven else _settle(table, column, reading, delimiter, ungrouped)
+        )
         table.frame[column.name] = _checked(table, column, reading[mark])
 
 
-def _settle(table: Table, column: Column, reading: pd.DataFrame, delimiter: str | None) -> str:
-    """The decimal mark of a column whose only separators are like that of 1,234 or 1.234."""
+def _settle(
+    table: Table, column: Column, reading: pd.DataFrame, delimiter: str | None, ungrouped: bool
+) -> str:
+    """The decimal mark of a column whose only separators are like that of 1,234 or 1.234.
+
+    ``ungrouped`` says that the table writes some large number with no separator.
+    """
     differs = reading["."].notna() & (reading["."] != reading[","])
     if not differs.any():
         return "."
     has_point = bool((reading["."].abs() < reading[","].abs()).any())
     # Points are decimal points, except in the semicolon files of countries that use commas.
-    if has_point and delimiter != ";":
+    whole = [mark for mark in _OTHER if (reading[mark][differs] % 1 == 0).all()]
+    counted = column.kind in ("count", "period")
+    if has_point and delimiter != ";" and (not counted or len(whole) == 1):
         return "."
-    if column.kind in ("count", "period"):
-        whole = [mark for mark in _OTHER if (reading[mark][differs] % 1 == 0).all()]
+    if counted:
         if len(whole) == 1:
             if delimiter == ";":
                 table.note(
@@ -109,6 +119,13 @@ def _settle(table: Table, column: Column, reading: pd.DataFrame, delimiter: str 
             return whole[0]
         if delimiter == ",":
             return "."
+    elif ungrouped and (reading.loc[differs, "." if has_point else ","] % 1 > 0).any():
+        mark = "." if has_point else ","
+        table.note(
+            f"In column {table.headers[column.name]!r}, {mark!r} was read as the decimal mark, "
+            "because large numbers in the table have no thousands separator."
+        )
+        return mark
     point, comma = reading[differs].iloc[0]
     problem = f"could be {point:.12g} or {comma:.12g}"
     remedy = f"Say which mark is the decimal one, as in {how_to_set('decimal', ',')}."
@@ -140,7 +157,10 @@ def _checked(table: Table, column: Column, values: pd.Series) -> pd.Series:
         problem = "is negative" if least == 0 else f"is less than {least:g}"
         table.refuse(values < least, name, problem, "Correct it, or remove the row.")
     if whole:
-        remedy = "Give counts, not rates or averages." if column.kind == "count" else "Round it."
+        remedy = (
+            "Give whole numbers, not rates or averages. If points separate thousands here, say so "
+            f"with {how_to_set('decimal', ',')}."
+        )
         table.refuse(values % 1 > 0, name, "is not a whole number", remedy)
         table.refuse(values.abs() > 1e12, name, "is too large to be true", "Correct it.")
     return values.astype("int64") if whole and not column.blank_ok else values

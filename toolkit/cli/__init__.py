@@ -1,0 +1,41 @@
+"""The ``uncounted`` command."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from toolkit.cli.arguments import parse
+from toolkit.errors import ConvergenceWarning, DataWarning
+
+USER_MISTAKE, INTERRUPTED = 2, 130
+
+
+def _announce(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"Note: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a Windows console may lack a letter in some name
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        arguments = parse(sys.argv[1:] if argv is None else argv)
+        from toolkit.cli import commands  # slow to import, so --help does without
+
+        with warnings.catch_warnings():
+            warnings.showwarning = _announce
+            warnings.simplefilter("always", DataWarning)
+            warnings.simplefilter("ignore", ConvergenceWarning)  # the printed fit says so
+            return getattr(commands, arguments.command)(arguments)
+    except BrokenPipeError:  # as in `uncounted check ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (ValueError, OSError, MemoryError) as error:
+        print(f"uncounted: {str(error) or 'out of memory'}", file=sys.stderr)
+        return USER_MISTAKE
+    except KeyboardInterrupt:
+        print("uncounted: interrupted.", file=sys.stderr)
+        return INTERRUPTED

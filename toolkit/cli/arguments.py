@@ -1,0 +1,90 @@
+"""The command line's grammar."""
+
+from argparse import SUPPRESS, ArgumentParser, BooleanOptionalAction, Namespace
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from toolkit import models
+from toolkit._version import __version__
+from toolkit.cli.options import options_of
+
+FILE_OPTIONS = {
+    "sheet": "the worksheet to read",
+    "encoding": "the text's encoding, such as cp1251",
+    "decimal": "the decimal mark: . or ,",
+    "date_order": "dmy, mdy or ymd",
+}
+
+
+def _add_model_options(parser: ArgumentParser, name: str) -> None:
+    group = parser.add_argument_group(f"options of {name}")
+    for option in options_of(models.find(name).fit).values():
+        default = "" if option.default in (None, ()) else f" [{option.default}]"
+        how: dict[str, Any] = {"type": option.kind}
+        if option.kind is bool:
+            how = {"action": BooleanOptionalAction}
+        elif option.many:
+            how |= {"nargs": "*", "action": "extend", "metavar": "NAME"}
+        text = (option.help + default).replace("%", "%%")
+        group.add_argument(option.flag, default=SUPPRESS, help=text, **how)
+
+
+def _add_reading(parser: ArgumentParser, model: str | None) -> None:
+    parser.add_argument("file", type=Path, help="a CSV, TSV, gzip or xlsx file")
+    parser.add_argument("--config", type=Path, help="a TOML file of settings; flags override it")
+    repeated: dict[str, Any] = {"action": "append", "default": []}
+    parser.add_argument(
+        "--prior", metavar="NAME=PRIOR", help="as in 'sensitivity=Beta(6, 4)'", **repeated
+    )
+    group = parser.add_argument_group("reading the file")
+    group.add_argument(
+        "--column", metavar="NAME=HEADER", help="your header, as in 'cases=Positives'", **repeated
+    )
+    for name, text in FILE_OPTIONS.items():
+        group.add_argument("--" + name.replace("_", "-"), default=SUPPRESS, help=text)
+    if model is None:
+        parser.epilog = "Name a model before --help to see its own options."
+    else:
+        _add_model_options(parser, model)
+
+
+def build_parser(model: str | None) -> ArgumentParser:
+    """The parser, with the flags of one model."""
+    # No abbreviations: a flag added later would change what an abbreviation means.
+    parser = ArgumentParser(
+        "uncounted",
+        description="Estimate the disease that surveillance misses.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"uncounted {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, text: str) -> ArgumentParser:
+        added = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        if name != "start":
+            added.add_argument("model", choices=models.NAMES)
+        return added
+
+    fit = command("fit", "fit a model to a file, and write a report")
+    fit.add_argument("--out", type=Path, required=True, metavar="DIR", help="the results' folder")
+    fit.add_argument("--overwrite", action="store_true", help="replace earlier results there")
+    fit.add_argument("--map", type=Path, metavar="GEOJSON", help="draw the results on this map")
+    _add_reading(fit, model)
+    _add_reading(command("check", "print a file's table as it was understood"), model)
+    example = command("example", "write a simulated file to start from")
+    example.add_argument("--out", type=Path, metavar="FILE", help="default: MODEL.csv")
+    example.add_argument("--overwrite", action="store_true", help="replace an earlier file")
+    example.add_argument("--seed", type=int, default=1, help="default: 1")
+    start = command("start", "copy the chapters and exercises to a folder")
+    start.add_argument("folder", type=Path, metavar="DIR")
+    return parser
+
+
+def parse(argv: Sequence[str]) -> Namespace:
+    """Read the command line."""
+    named = [word for word in argv if word in models.NAMES]
+    # `--out zipcode` may come before the model, so prefer a word that follows no flag.
+    free = [b for a, b in pairwise(argv) if b in named and not a.startswith("-")]
+    return build_parser(next(iter(free + named), None)).parse_args(argv)

@@ -1,0 +1,71 @@
+"""A model's options, read from the signature and the docstring of its ``fit``."""
+
+import inspect
+import re
+import types
+import typing
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+_SET_ANOTHER_WAY = ("data", "priors", "columns")
+_RUN_HELP = {
+    "draws": "Draws kept from each chain.",
+    "warmup": "Draws of tuning before those.",
+    "chains": "The number of chains.",
+}
+_WORDS = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
+
+
+@dataclass(frozen=True)
+class Option:
+    """One keyword of ``fit``: its type, whether it takes a list, its default and its help."""
+
+    name: str
+    kind: type
+    many: bool
+    default: Any
+    help: str
+
+    @property
+    def flag(self) -> str:
+        return "--" + self.name.replace("_", "-")
+
+    def checked(self, value: Any) -> Any:
+        """A value from a settings file, if it is of the right type."""
+        values = value if self.many and isinstance(value, list) else [value]
+        allowed = (int, float) if self.kind is float else (self.kind,)
+        if not all(type(item) in allowed for item in values):
+            wanted = f"{'a list of ' if self.many else ''}{_WORDS[self.kind]}"
+            raise ValueError(f"The setting {self.name} must be {wanted}, not {value!r}.")
+        return values if self.many else value
+
+
+def _kind(annotation: Any) -> tuple[type, bool]:
+    """The first thing in an annotation that can be typed at a prompt."""
+    is_union = typing.get_origin(annotation) in (types.UnionType, typing.Union)
+    for choice in typing.get_args(annotation) if is_union else [annotation]:
+        if choice in _WORDS:
+            return choice, False
+        if choice == Sequence[str]:
+            return str, True
+    return str, False
+
+
+def _help(function: Callable[..., Any]) -> dict[str, str]:
+    entries = re.findall(r"^(\w[\w, ]*)\n((?: {4}.*\n)+)", f"{inspect.getdoc(function)}\n", re.M)
+    return {
+        name: re.sub(r"(:\w+:)?`+", "", " ".join(text.split()))
+        for names, text in entries
+        for name in names.split(", ")
+    }
+
+
+def options_of(fit: Callable[..., Any]) -> dict[str, Option]:
+    """The options that can be given as flags or in a settings file."""
+    hints, helps = typing.get_type_hints(fit), _help(fit) | _RUN_HELP
+    return {
+        name: Option(name, *_kind(hints[name]), parameter.default, helps.get(name, ""))
+        for name, parameter in inspect.signature(fit).parameters.items()
+        if name not in _SET_ANOTHER_WAY
+    }

@@ -1,0 +1,139 @@
+"""A fit for people who will not open Python: one web page, and a table for a spreadsheet."""
+
+import base64
+import csv
+import io
+from collections.abc import Callable
+from html import escape
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+from toolkit._version import __version__
+from toolkit.errors import DataError, DataWarning, warn
+from toolkit.inference.diagnostics import verdict
+from toolkit.inference.fit import Fit, format_number
+from toolkit.inference.sensitivity import contraction, prior_shift
+from toolkit.teaching.charts import plot_trace
+from toolkit.teaching.style import STYLE
+
+_MOST_ROWS = 60
+_NOTABLE_SHIFT = 0.3  # posterior sds
+
+
+def summary_csv(fit: Fit) -> bytes:
+    """The whole summary, with the byte-order mark by which Excel knows UTF-8.
+
+    A user's name is always inside a label such as ``prevalence[=1+1]``, so no cell is a formula.
+    Labels are quoted, so that a spreadsheet which splits at semicolons keeps them whole.
+    """
+    table = fit.summary().map(lambda value: float(f"{value:.6g}"))
+    return table.to_csv(quoting=csv.QUOTE_NONNUMERIC).encode("utf-8-sig")
+
+
+def _table(table: pd.DataFrame, **options: Any) -> str:
+    shown = table.head(_MOST_ROWS).rename_axis(index=None, columns=None)
+    html = shown.to_html(float_format=format_number, na_rep="", border=0, **options)
+    rest = (
+        f"<p>The first {_MOST_ROWS} of {len(table):,} rows.</p>" if len(shown) < len(table) else ""
+    )
+    return f'<div class="wide">{html}</div>{rest}'
+
+
+def _figure(caption: str, plot: Callable[..., Any], *arguments: Any) -> str:
+    picture = io.BytesIO()
+    with plt.rc_context(STYLE):
+        plot(*arguments)
+        plt.savefig(picture, format="png", dpi=130)
+        plt.close("all")
+    data, words = base64.b64encode(picture.getvalue()).decode(), escape(caption)
+    image = f'<img src="data:image/png;base64,{data}" alt="{words}">'
+    return f"<figure>{image}<figcaption>{words}</figcaption></figure>"
+
+
+def _map(fit: Fit, shapes: Path | None) -> str:
+    if shapes is None or fit.model.map_figure is None:
+        return ""
+    try:
+        return _figure(*fit.model.map_figure, fit, shapes)
+    except DataError as error:  # not worth losing a finished fit for
+        warn(f"The report has no map. {error}", DataWarning)
+        return f"<p>The map could not be drawn. {escape(str(error))}</p>"
+
+
+def _leaning(fit: Fit, summary: pd.DataFrame) -> str:
+    """Which priors the headline results depend on, in words and in a table."""
+    shifts = prior_shift(fit).dropna()
+    strongest = shifts.abs().idxmax(axis=1)
+    shift = pd.Series({name: shifts.loc[name, prior] for name, prior in strongest.items()})
+    means, moved = summary["mean"], summary["mean"] + shift * summary["sd"]
+    sentences = []
+    for name in shift.abs().loc[lambda size: size >= _NOTABLE_SHIFT].index[:3]:
+        centre, sd = getattr(fit.priors, strongest[name]).moments()
+        sentences.append(
+            f"If the prior for {strongest[name]} were centred on {centre + sd:.3g} instead of "
+            f"{centre:.3g}, {name} would move from {means[name]:.3g} to about {moved[name]:.3g}."
+        )
+    sentences = sentences or [
+        f"Moving any one prior by one of its standard deviations moves no headline result by as "
+        f"much as {_NOTABLE_SHIFT} of its own."
+    ]
+    table = pd.DataFrame(
+        {
+            "Narrower than its prior by": (
+                1 - (1 - contraction(fit, draws=300)["contraction"]) ** 0.5
+            ).map("{:.0%}".format),
+            "Leans most on the prior for": strongest,
+            "Shift, in posterior sds": shift.map("{:+.2f}".format),
+        }
+    ).reindex(shifts.index)
+    return "".join(f"<p>{escape(sentence)}</p>" for sentence in sentences) + _table(table)
+
+
+def _short(value: Any) -> str:
+    return f"{len(value):,} entries" if isinstance(value, list) and len(value) > 12 else str(value)
+
+
+def write_report(fit: Fit, source: str, shapes: Path | None, path: Path) -> None:
+    """Write one HTML file that needs nothing else."""
+    plt.switch_backend("agg")
+    summary = fit.summary(fit._names(None))
+    results = summary[["mean", "sd", "lower", "upper"]].set_axis(
+        ["Estimate", "Sd", "95% from", "to"], axis=1
+    )
+    slowest = fit.diagnostics.sort_values("ess_bulk").head(5)
+    trace = f"The chains of the slowest quantity, {slowest.index[0]}. They should overlap."
+    priors = fit._priors_in_use() | {
+        n: v for n, v in fit.priors.items() if isinstance(v, int | float)
+    }
+    settings = {"seed": fit.seed, **fit.options}
+    words = {
+        "title": fit.model.title,
+        "source": f"{source}: {len(fit.data):,} rows",
+        "verdict": verdict(fit.diagnostics),
+        "version": __version__,
+        "status": "good" if fit.converged else "bad",
+    }
+    markup = {
+        "answer": "".join(f"<p>{escape(sentence)}</p>" for sentence in fit.model.describe(fit)),
+        "notes": "".join(f'<p class="note">{escape(note)}</p>' for note in fit.notes),
+        "results": _table(results),
+        "figures": _map(fit, shapes) + "".join(_figure(*f, fit) for f in fit.model.figures),
+        "leaning": _leaning(fit, summary)
+        if fit.converged
+        else "<p>Not shown until the chains converge.</p>",
+        "priors": _table(
+            pd.Series({k: repr(v) for k, v in priors.items()}).to_frame(), header=False
+        ),
+        "diagnostics": _table(
+            slowest[["r_hat", "ess_bulk"]].set_axis(["R-hat", "Effective draws"], axis=1)
+        ),
+        "trace": _figure(trace, plot_trace, fit, slowest.index[0]),
+        "settings": _table(pd.Series(settings, dtype=object).map(_short).to_frame(), header=False),
+    }
+    page = Template(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
+    text = page.substitute({name: escape(value) for name, value in words.items()} | markup)
+    path.write_text(text, encoding="utf-8", errors="replace")

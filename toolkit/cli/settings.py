@@ -1,0 +1,94 @@
+"""Merge a TOML file and the flags into the arguments of ``fit``."""
+
+import ast
+import tomllib
+from argparse import Namespace
+from collections.abc import Iterable, Sequence
+from dataclasses import fields
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from toolkit.cli.arguments import FILE_OPTIONS
+from toolkit.cli.options import options_of
+from toolkit.data.sheets import File
+from toolkit.inference.distributions import FAMILIES
+from toolkit.inference.model import Model
+
+_FILES_AMONG_OPTIONS = (".csv", ".tsv", ".gz", ".xlsx", ".json", ".geojson")
+
+
+def parse_prior(name: str, text: Any) -> Any:
+    """Read ``Beta(6, 4)``, ``Normal(mean=0, sd=1)`` or a number. Nothing is run as code."""
+    try:
+        node = ast.parse(str(text).strip(), mode="eval").body
+        if not isinstance(node, ast.Call):
+            return float(ast.literal_eval(node))
+        family = FAMILIES[ast.unparse(node.func).removeprefix("toolkit.")]
+        by_name = {str(word.arg): ast.literal_eval(word.value) for word in node.keywords}
+        values = [ast.literal_eval(value) for value in node.args]
+    except (SyntaxError, KeyError, ValueError, TypeError) as error:
+        forms = (f"{n}({', '.join(f.name for f in fields(kind))})" for n, kind in FAMILIES.items())
+        raise ValueError(
+            f"Cannot read the prior for {name}, {text!r}. Write one of {', '.join(forms)}, with "
+            "plain numbers."
+        ) from error
+    try:
+        return family(*values, **by_name)
+    except TypeError as error:
+        wanted = " and ".join(field.name for field in fields(family))
+        raise ValueError(f"In the prior for {name}, {family.__name__} takes {wanted}.") from error
+
+
+def _refuse_unknown(given: Iterable[str], known: Sequence[str], what: str) -> None:
+    for name in given:
+        if name not in known:
+            nearest = get_close_matches(name, known, n=1)
+            hint = f" Did you mean {nearest[0]}?" if nearest else ""
+            raise ValueError(f"There is no {what} {name!r}.{hint} There are: {', '.join(known)}.")
+
+
+def _pairs(entries: Sequence[str], flag: str) -> dict[str, str]:
+    for entry in entries:
+        if "=" not in entry or "(" in entry.partition("=")[0]:
+            raise ValueError(f"{flag} takes NAME=VALUE, not {entry!r}.")
+    return {name.strip(): value for name, _, value in (entry.partition("=") for entry in entries)}
+
+
+def _read_config(path: Path | None) -> dict[str, Any]:
+    if path is None:
+        return {}
+    try:
+        config = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise ValueError(f"Cannot read the settings in {path}: {error}") from error
+    for table in ("priors", "columns"):
+        if not isinstance(config.get(table, {}), dict):
+            raise ValueError(f"In {path}, {table} must be a table: put [{table}] above its lines.")
+    # A file that the settings name lies beside them, wherever the command is run from.
+    return {
+        name.replace("-", "_"): str(path.parent / value)
+        if isinstance(value, str) and value.lower().endswith(_FILES_AMONG_OPTIONS)
+        else value
+        for name, value in config.items()
+    }
+
+
+def gather(model: Model, arguments: Namespace) -> tuple[File, dict[str, Any]]:
+    """The file to read, and the keyword arguments of ``fit``."""
+    config, options = _read_config(arguments.config), options_of(model.fit)
+    _refuse_unknown(config, [*options, *FILE_OPTIONS, "priors", "columns"], "setting")
+    flags = vars(arguments)
+    chosen = {name: options[name].checked(config[name]) for name in options if name in config}
+    chosen |= {name: flags[name] for name in options if name in flags}
+    reading = {name: str(v) for name, v in (config | flags).items() if name in FILE_OPTIONS}
+
+    written = config.get("priors", {}) | _pairs(arguments.prior, "--prior")
+    _refuse_unknown(written, [field.name for field in fields(model.priors)], "prior")
+    try:
+        priors = model.priors(**{name: parse_prior(name, text) for name, text in written.items()})
+    except TypeError as error:
+        raise ValueError(str(error).replace("toolkit.", "")) from error
+    columns = config.get("columns", {}) | _pairs(arguments.column, "--column")
+    headers = {name: str(header) for name, header in columns.items()}
+    return File(arguments.file, **reading), chosen | {"priors": priors, "columns": headers}
