@@ -89,7 +89,8 @@ def _listed(source: Any) -> list[Pair]:
         source = pd.DataFrame(rows, columns=["area", "neighbour"], dtype=object)
     schema = [Column("area", "label"), Column("neighbour", "label", blank_ok=True)]
     frame = read_table(source, schema, keys=["area"], unique=False).frame
-    return list(zip(frame["area"], frame["neighbour"].fillna(frame["area"]), strict=True))
+    pairs = zip(frame["area"], frame["neighbour"].fillna(""), strict=True)
+    return [(area, neighbour or area) for area, neighbour in pairs]
 
 
 def _among(pairs: list[Pair], wanted: list[str], note: Callable[[str], Any]) -> list[Pair]:

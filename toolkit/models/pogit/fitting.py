@@ -19,7 +19,8 @@ from toolkit.models.pogit.guide import first_guide
 from toolkit.models.pogit.inputs import prepare, read
 from toolkit.models.pogit.likelihood import EFFECTS
 from toolkit.models.pogit.model import Priors, draw_poisson
-from toolkit.models.pogit.sampler import MOVES, sample
+from toolkit.models.pogit.running import sample
+from toolkit.models.pogit.sampler import MOVES
 from toolkit.models.pogit.simulate import simulate
 from toolkit.models.pogit.target import SLOTS, build_target, parameter_names
 from toolkit.samplers.chains import Run

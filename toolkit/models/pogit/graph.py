@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from toolkit.samplers.compiled import kernel
+from toolkit.models.pogit.compiling import inner_kernel
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -60,11 +60,14 @@ def build_graph(laplacian: sparse.csr_array) -> tuple[Graph, Indices]:
     return graph, order
 
 
-@kernel
-def factorise(graph: Graph, diagonal: Vector, factor: Vector) -> float:
-    """Fill ``factor`` with L, where L L' = Q + diagonal. Returns the log-determinant of L."""
+@inner_kernel
+def factorise(graph: Graph, diagonal: Vector, factor: Vector, column: Vector) -> float:
+    """Fill ``factor`` with L, where L L' = Q + diagonal. Returns the log-determinant of L.
+
+    ``column`` is room to work in.
+    """
     start, row, across = graph.start, graph.row, graph.across
-    column, log_determinant = np.empty(len(diagonal)), 0.0
+    log_determinant = 0.0
     for j in range(len(diagonal)):
         for entry in range(start[j], start[j + 1]):
             column[row[entry]] = graph.laplacian[entry]
@@ -81,7 +84,7 @@ def factorise(graph: Graph, diagonal: Vector, factor: Vector) -> float:
     return log_determinant
 
 
-@kernel
+@inner_kernel
 def solve_forwards(graph: Graph, factor: Vector, x: Vector) -> None:
     """Replace x with the solution of L y = x."""
     for j in range(len(x)):
@@ -90,7 +93,7 @@ def solve_forwards(graph: Graph, factor: Vector, x: Vector) -> None:
             x[graph.row[entry]] -= factor[entry] * x[j]
 
 
-@kernel
+@inner_kernel
 def solve_backwards(graph: Graph, factor: Vector, x: Vector) -> None:
     """Replace x with the solution of L' y = x."""
     for j in range(len(x) - 1, -1, -1):
@@ -100,12 +103,19 @@ def solve_backwards(graph: Graph, factor: Vector, x: Vector) -> None:
         x[j] = total / factor[graph.start[j]]
 
 
-@kernel
-def centre(graph: Graph, share: Vector, x: Vector) -> None:
-    """Make x sum to zero in each part, taking the excess from each area by its ``share``."""
-    excess = np.zeros(len(x))
+@inner_kernel
+def sum_by_part(graph: Graph, x: Vector, sums: Vector) -> None:
+    """Put each part's sum of x at the start of ``sums``, and zeros after."""
     for area in range(len(x)):
-        excess[graph.part[area]] += x[area]
+        sums[area] = 0.0
+    for area in range(len(x)):
+        sums[graph.part[area]] += x[area]
+
+
+@inner_kernel
+def centre(graph: Graph, share: Vector, x: Vector, excess: Vector) -> None:
+    """Make x sum to zero in each part, taking the excess from each area by its ``share``."""
+    sum_by_part(graph, x, excess)
     for area in range(len(x)):
         x[area] -= share[area] * excess[graph.part[area]]
 

@@ -11,10 +11,10 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from toolkit.inference.distributions import Distribution
+from toolkit.models.pogit.compiling import outer_kernel
 from toolkit.models.pogit.graph import Indices, Vector
 from toolkit.models.pogit.likelihood import FOUND, NEGBIN, SPREAD, ZIP, Rates
 from toolkit.models.pogit.target import SHIFT, Target, Work, new_rates, new_work, score
-from toolkit.samplers.compiled import kernel
 
 _ANCHOR_ROUNDS = 3
 _WIDEST_LOG_SD = 0.5
@@ -42,15 +42,23 @@ class Peak(NamedTuple):
         return self.height + np.linalg.slogdet(self.root)[1]
 
 
-@kernel
-def scores(target: Target, model: int, points: Vector, rates: Rates, work: Work) -> Vector:
-    """The score of each point with no noise, which approximates its marginal posterior."""
-    result, noise = np.empty(len(points)), np.zeros((2, len(work.misfit)))
+@outer_kernel
+def _fill_scores(
+    target: Target, model: int, points: Vector, noise: Vector, rates: Rates, work: Work, out: Vector
+) -> None:
     for i in range(len(points)):
         stale = i == 0
         for j in range(target.cheap):
             stale = stale or points[i, j] != points[i - 1, j]
-        result[i] = score(target, model, points[i], noise, rates, stale, work)
+        out[i] = score(target, model, points[i], noise, rates, stale, work)
+
+
+def scores(
+    target: Target, model: int, points: Vector, noise: Vector, rates: Rates, work: Work
+) -> Vector:
+    """The score of each point."""
+    result = np.empty(len(points))
+    _fill_scores(target, model, points, noise, rates, work, result)
     return result
 
 
@@ -59,10 +67,12 @@ def _bounded(target: Target) -> Vector:
 
 
 def _heights(target: Target, model: int, at: Vector, rates: Rates, work: Work) -> Vector:
+    """The log density with no noise, which approximates the points' marginal posterior."""
     bounded, points = _bounded(target), np.array(at, order="C", ndmin=2)
     log_stretch = points[:, bounded].sum(axis=1)
     points[:, bounded] = np.exp(np.minimum(points[:, bounded], 50))
-    return np.maximum(scores(target, model, points, rates, work) + log_stretch, -1e100)
+    noise = np.zeros((2, len(work.misfit)))
+    return np.maximum(scores(target, model, points, noise, rates, work) + log_stretch, -1e100)
 
 
 def climb(target: Target, model: int, start: Peak, *, measure: bool = True) -> Peak:
@@ -83,6 +93,12 @@ def climb(target: Target, model: int, start: Peak, *, measure: bool = True) -> P
 def _root(covariance: Vector) -> Vector:
     variances, axes = np.linalg.eigh(np.nan_to_num(covariance))
     return axes * np.sqrt(np.clip(variances, 1e-12, 1e6))
+
+
+def _triangular(root: Vector) -> Vector:
+    """The Cholesky factor of ``root @ root.T``, without the rounding error of forming that."""
+    lower = np.asarray(np.linalg.qr(root.T, mode="r")).T
+    return lower * np.sign(np.diag(lower))
 
 
 def _measured(target: Target, model: int, peak: Peak, rates: Rates, work: Work) -> Peak:
@@ -154,8 +170,7 @@ def first_guide(target: Target, priors: list[Distribution]) -> tuple[Target, Gui
         means.append(np.where(bounded, np.exp(peak.at * bounded), peak.at))
         narrowing = np.minimum(1, _WIDEST_LOG_SD / np.linalg.norm(peak.root, axis=1))
         root = np.where(bounded, means[-1] * narrowing, 1.0)[:, None] * peak.root
-        lower = np.linalg.qr(root.T, mode="r").T
-        shapes.append(lower * np.sign(np.diag(lower)))
+        shapes.append(_triangular(root))
     log_odds = np.array([peak.log_evidence for peak in peaks])
     # Every model is proposed now and then, however poor the approximation says it is.
     chance = 0.85 * softmax(log_odds) + 0.15 / len(peaks)
@@ -179,6 +194,5 @@ def refined(guide: Guide, models: Indices, points: Vector) -> Guide:
                 np.sqrt(share / len(visited)) * (visited - mean[model]),
             ]
         )
-        lower = np.linalg.qr(spread, mode="r").T
-        shape[model] = lower * np.sign(np.diag(lower))
+        shape[model] = _triangular(spread.T)
     return Guide(mean, shape, guide.chance)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from toolkit.data.neighbours import Neighbours, read_neighbours
+from toolkit.data.neighbours import read_neighbours
 from toolkit.data.reading import Source, read_table
 from toolkit.data.table import Column, Table
 from toolkit.errors import DataError

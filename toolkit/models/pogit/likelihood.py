@@ -12,8 +12,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from toolkit.models.pogit.compiling import inner_kernel
 from toolkit.models.pogit.graph import Indices, Vector
-from toolkit.samplers.compiled import expit, kernel
+from toolkit.samplers.compiled import expit
 
 POISSON, NEGBIN, ZIP = range(3)
 # The positions in a vector of `values`. SPREAD is the overdispersion or the zero inflation.
@@ -45,7 +46,7 @@ class Rates(NamedTuple):
     areas: Vector
 
 
-@kernel
+@inner_kernel
 def fill_rates(
     counts: Counts, values: Vector, sides: NDArray[np.bool_], weights: Vector, rates: Rates
 ) -> None:
@@ -75,7 +76,7 @@ def fill_rates(
         areas[LEVEL, area], areas[FIXED, area] = math.log(weighted), fixed
 
 
-@kernel
+@inner_kernel
 def family_constant(counts: Counts, spread: float) -> float:
     """The part of the log-likelihood that depends on the family's parameter alone."""
     total, size = 0.0, 1.0 / spread
@@ -93,7 +94,7 @@ def family_constant(counts: Counts, spread: float) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def area_likelihoods(
     counts: Counts, rates: Rates, shifts: Vector, spread: float, result: Vector
 ) -> None:
@@ -116,7 +117,7 @@ def area_likelihoods(
         result[area] = total
 
 
-@kernel
+@inner_kernel
 def draw_missed_mean(
     counts: Counts, rates: Rates, area: int, scale: float, spread: float, rng: Generator
 ) -> float:

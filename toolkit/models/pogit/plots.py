@@ -75,7 +75,7 @@ def plot_estimates(fit: Fit, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_predictive(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """Each row's reported cases against the fitted model's mean, marking those it finds unlikely."""
+    """Each row's reported cases against the model's mean, marking those it finds unlikely."""
     drawn = _for_rows(fit, posterior_predictive(fit, draws=_DRAWS_PLOTTED, seed=fit.seed)["cases"])
     cases, mean, ax = fit.data["cases"].to_numpy(), drawn.mean(axis=0), axes_or_new(ax)
     lower, upper = np.quantile(drawn, [0.025, 0.975], axis=0, method="inverted_cdf")
@@ -106,7 +106,7 @@ def plot_shortfall(fit: Fit, *, ax: Axes | None = None) -> Axes:
         bands, highest = np.unique(band), design.cases[short].max()
         ax.hist(
             [design.cases[short][band == number] for number in bands],
-            bins=np.arange(0.5, highest + highest // 30 + 1, highest // 30 + 1),
+            bins=np.arange(0.5, highest + highest // 30 + 1, highest // 30 + 1).tolist(),
             stacked=True,
             color=[PALETTE[number] for number in bands],
             label=[list(_SHORTFALLS)[number] for number in bands],
@@ -166,7 +166,7 @@ def plot_effects(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | None =
             for key, value in truth[name].to_series().items()
         }
         keys = [*names[:-3], "0", "1", "2"] if "trend" in design.effects else names
-        ax.plot([known.get(key) for key in keys], range(len(keys)), "x", color=TRUTH, label="Truth")
+        ax.plot([known.get(key, np.nan) for key in keys], range(len(keys)), "x", color=TRUTH, label="Truth")
     ax.axvline(0, color=GREY, linewidth=0.6)
     ax.set_yticks(range(len(names)), [plain(name.replace("_", " ")) for name in names])
     ax.set(xlabel="Effect (for a covariate, of one sd)", ylim=(len(names) - 0.5, -0.5))

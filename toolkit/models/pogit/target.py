@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 
 from toolkit.inference.distributions import pack
 from toolkit.models.pogit import likelihood
+from toolkit.models.pogit.compiling import inner_kernel
 from toolkit.models.pogit.design import Design
 from toolkit.models.pogit.graph import (
     Graph,
@@ -32,6 +33,7 @@ from toolkit.models.pogit.graph import (
     factorise,
     solve_backwards,
     solve_forwards,
+    sum_by_part,
 )
 from toolkit.models.pogit.inputs import FAMILIES
 from toolkit.models.pogit.likelihood import (
@@ -48,7 +50,7 @@ from toolkit.models.pogit.likelihood import (
     fill_rates,
 )
 from toolkit.models.pogit.model import Priors
-from toolkit.samplers.compiled import kernel, log_prior
+from toolkit.samplers.compiled import log_prior
 
 SLOTS = {
     "incidence_intercept": INTERCEPT,
@@ -64,7 +66,7 @@ PARAMETER = np.dtype(
 )
 CENTRE, PRECISION = range(2)  # the rows of `Target.anchors`
 # The rows of `Work.areas`. GAP is the effect that would put an area at its anchor's centre.
-GAP, TRUST, MEAN, SHARE, STRUCTURED, UNSTRUCTURED, SHIFT = range(7)
+GAP, TRUST, MEAN, SHARE, STRUCTURED, UNSTRUCTURED, SHIFT, SPARE = range(8)
 
 
 class Target(NamedTuple):
@@ -93,7 +95,7 @@ class Work(NamedTuple):
     misfit: Vector
 
 
-@kernel
+@inner_kernel
 def unpack(parameters: NDArray[np.void], point: Vector, values: Vector) -> float:
     """Turn a point into values. Returns their log prior, leaving out the intercept's.
 
@@ -118,7 +120,7 @@ def unpack(parameters: NDArray[np.void], point: Vector, values: Vector) -> float
     return total
 
 
-@kernel
+@inner_kernel
 def condition(graph: Graph, precision: Vector, work: Work) -> float:
     """Find the structured effects' posterior under the anchors, and their marginal likelihood."""
     gap, trust, mean, share = (
@@ -131,36 +133,35 @@ def condition(graph: Graph, precision: Vector, work: Work) -> float:
     for area in range(len(gap)):
         trust[area] = 1 / (1 / precision[area] + work.values[UNSTRUCTURED_SD] ** 2)
         share[area] = sd * sd * trust[area]
-    total -= factorise(graph, share, work.factor)
+    total -= factorise(graph, share, work.factor, work.areas[SPARE])
     for area in range(len(gap)):
         mean[area], share[area] = sd * trust[area] * gap[area], 1.0
     for vector in (mean, share):
         solve_forwards(graph, work.factor, vector)
         solve_backwards(graph, work.factor, vector)
     # Conditioning on a sum of zero moves each area by its covariance with that sum.
-    variance = np.zeros(len(gap))
-    for area in range(len(gap)):
-        variance[graph.part[area]] += share[area]
+    variance = work.areas[SPARE]
+    sum_by_part(graph, share, variance)
     for area in range(len(gap)):
         share[area] /= variance[graph.part[area]]
-    centre(graph, share, mean)
+        if variance[area] != 0.0:  # there are fewer parts than areas
+            total -= math.log(variance[area]) / 2
+    centre(graph, share, mean, work.areas[SPARE])
     for area in range(len(gap)):
         total += (
             math.log(trust[area]) - trust[area] * gap[area] * (gap[area] - sd * mean[area])
         ) / 2
-        if variance[area] != 0.0:  # there are fewer parts than areas
-            total -= math.log(variance[area]) / 2
     return total
 
 
-@kernel
+@inner_kernel
 def place(graph: Graph, precision: Vector, noise: Vector, work: Work) -> None:
     """Turn (2, area) noise into structured and unstructured effects."""
     areas, structured, sd = work.areas, work.areas[STRUCTURED], work.values[UNSTRUCTURED_SD]
     for area in range(len(structured)):
         structured[area] = noise[0, area]
     solve_backwards(graph, work.factor, structured)
-    centre(graph, areas[SHARE], structured)
+    centre(graph, areas[SHARE], structured, areas[SPARE])
     for area in range(len(structured)):
         structured[area] = work.values[STRUCTURED_SD] * (areas[MEAN, area] + structured[area])
         own = sd * sd * areas[TRUST, area] * (areas[GAP, area] - structured[area])
@@ -169,7 +170,7 @@ def place(graph: Graph, precision: Vector, noise: Vector, work: Work) -> None:
         areas[SHIFT, area] = work.values[INTERCEPT] + structured[area] + own
 
 
-@kernel
+@inner_kernel
 def measure_misfit(target: Target, noise: Vector, rates: Rates, work: Work) -> float:
     """Place the effects, and find how far each true log-likelihood lies above its anchor's."""
     areas, precision, total = work.areas, target.anchors[PRECISION], 0.0
@@ -182,7 +183,7 @@ def measure_misfit(target: Target, noise: Vector, rates: Rates, work: Work) -> f
     return total
 
 
-@kernel
+@inner_kernel
 def score(
     target: Target, model: int, point: Vector, noise: Vector, rates: Rates, stale: bool, work: Work
 ) -> float:
@@ -193,13 +194,16 @@ def score(
         return -math.inf
     if stale:
         fill_rates(target.counts, values, target.sides[model], target.weights, rates)
-    # The intercept follows too: a point holds its distance from the areas' average gap.
+    # The intercept follows too: a point holds its distance from the areas' average gap, in
+    # units that shrink as the areas become more alike.
     weighted = weight = 0.0
     for area in range(len(gap)):
         gap[area] = target.anchors[CENTRE, area] - rates.areas[LEVEL, area]
         weighted += gap[area] / (1 + 4 / precision[area])
         weight += 1 / (1 + 4 / precision[area])
-    values[INTERCEPT] += weighted / weight
+    unit = math.sqrt(values[UNSTRUCTURED_SD] ** 2 + 0.25 * (len(gap) / weight - 1))
+    values[INTERCEPT] = unit * values[INTERCEPT] + weighted / weight
+    total += math.log(unit)
     for area in range(len(gap)):
         gap[area] -= values[INTERCEPT]
     intercept = target.parameters[target.cheap]
@@ -221,7 +225,7 @@ def build_target(design: Design, priors: Priors) -> tuple[Target, Indices]:
     renumbered = np.argsort(order)[design.area]
     rows = np.argsort(renumbered, kind="stable")
     cases = design.cases[rows].astype(float)
-    totals = np.bincount(renumbered[rows], cases)
+    totals = np.bincount(renumbered[rows], cases).astype(float)
     counts = Counts(
         FAMILIES.index(design.family),
         cases,
@@ -260,4 +264,4 @@ def new_work(target: Target) -> Work:
     """Room for `score` to work in."""
     values, areas = np.zeros(EFFECTS + target.sides.shape[1]), len(target.counts.totals)
     values[STRUCTURED_SD] = 1.0  # with no map every area is an island, and any value will do
-    return Work(values, np.zeros(len(target.graph.row)), np.zeros((7, areas)), np.zeros(areas))
+    return Work(values, np.zeros(len(target.graph.row)), np.zeros((8, areas)), np.zeros(areas))

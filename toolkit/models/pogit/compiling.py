@@ -1,0 +1,25 @@
+"""Kernels that are cheaper to compile, for a sampler that passes dozens of arrays about.
+
+Much of the time to compile such code goes on counting references to the arrays, and on unpacking
+them from Python. These decorators leave that out. The price is that a kernel cannot make or
+return an array: it is handed room to work in.
+"""
+
+from typing import Any, cast
+
+import numba
+from numba.extending import register_jitable
+
+from toolkit.samplers.compiled import Function
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+
+
+def outer_kernel(function: Function) -> Function:
+    """Compile a function that Python calls, like :func:`toolkit.samplers.compiled.kernel`."""
+    return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+
+
+def inner_kernel(function: Function) -> Function:
+    """Compile a function when a kernel calls it. Called from Python, it is plain Python."""
+    return register_jitable(**_OPTIONS)(function)
