@@ -60,9 +60,9 @@ def us_states() -> States:
         reported=reported,
         credit=credit("us_states"),
         notes=(
-            f"Left out {bad.sum()} impossible days, which .reported keeps: the total of tests "
-            f"falls on {negative['tests'].sum()}, that of cases on {negative['cases'].sum()}, and "
-            f"{excess.sum()} have more new cases than new tests.",
+            f"Left out {bad.sum()} impossible days, which .reported keeps. The total of tests "
+            f"falls on {negative['tests'].sum()} of them and that of cases on "
+            f"{negative['cases'].sum()}; {excess.sum()} have more new cases than new tests.",
             "A state's first totals count as that day's own. The territories are left out.",
         ),
     )

@@ -131,6 +131,7 @@ def _settle_bad_rows(table: Table, bad_rows: str, cumulative: bool) -> None:
             f"- {_count(rows)} {what}, in column {table.headers.get(name, name)!r} (the first is "
             f"{frame[name][rows.to_numpy()].iloc[0]:,}): {table.places(rows)}."
             for what, (name, rows) in found.items()
+            if rows is not excess or (excess & ~negative["tests"]).any()
         ]
         when = " once its totals are differenced" if cumulative else ""
         heading = f"In {table.source}, some daily counts are impossible{when}:"

@@ -12,10 +12,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.dates import AutoDateLocator, DateFormatter
 from matplotlib.ticker import EngFormatter
+from scipy.special import expit, logit
 
 from toolkit.data.reading import Source
 from toolkit.inference.fit import Fit
-from toolkit.models.betabinomial.analysis import panel_of, posterior_predictive
+from toolkit.models.betabinomial.analysis import panel_of, parameters_of, posterior_predictive
 from toolkit.models.betabinomial.inputs import covariate_names, read
 from toolkit.models.betabinomial.model import EFFECTS, Array
 from toolkit.models.betabinomial.naive import WARMUP, sample_naive
@@ -56,7 +57,7 @@ def mark_dates(ax: Axes) -> None:
     """Put a few short dates along the bottom."""
     ax.xaxis.set_major_locator(AutoDateLocator(minticks=2, maxticks=5))
     ax.xaxis.set_major_formatter(DateFormatter("%d %b"))
-    ax.tick_params(axis="x", labelsize=9)
+    ax.tick_params(axis="x", labelsize=8.5)
     ax.margins(x=0)
 
 
@@ -85,6 +86,11 @@ def _thinned(fit: Fit) -> Fit:
     sizes = fit.posterior.sizes
     every = max(1, sizes["chain"] * sizes["draw"] // _DRAWS_SHOWN)
     return replace(fit, posterior=fit.posterior.isel(draw=slice(None, None, every)))
+
+
+def _true_rate(truth: xr.Dataset, panel: Panel) -> Array:
+    cells = {key: panel.coords[key] for key in ("region", "date")}
+    return truth["infection_rate"].sel(cells).to_numpy()
 
 
 def plot_counts(
@@ -116,30 +122,37 @@ def plot_counts(
         draw_regions(one, panel, per_thousand, colours, alpha=0.75)
         one.set(title=f"{name.capitalize()} each day", ylabel="Per 1,000 residents", ylim=(0, None))
     if truth is not None:
-        rate = truth["infection_rate"].sel({key: panel.coords[key] for key in ("region", "date")})
-        draw_regions(axes[0], panel, rate.to_numpy(), colours)
+        draw_regions(axes[0], panel, _true_rate(truth, panel), colours)
         axes[0].set(title="Hidden infection rate", ylabel="Share of residents", ylim=(0, None))
         as_percent(axes[0].yaxis)
     return axes
 
 
 def plot_infection(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | None = None) -> Axes:
-    """Each region's hidden infection rate with its 95% band, as in the paper's Figure 2."""
+    """Each region's hidden infection rate with its 95% band, as in the paper's Figure 2.
+
+    Where most rates crowd against 100%, their log-odds are drawn instead.
+    """
     panel, ax = panel_of(fit), axes_or_new(ax)
-    rate, colours = _thinned(fit).posterior["infection_rate"], region_colours(panel, [ax])
-    lower, median, upper = interval(rate)
-    alpha = min(0.2, 2 / len(colours))
+    log_odds = panel.log_odds(parameters_of(_thinned(fit).posterior))
+    crowded, colours = np.median(log_odds) > logit(0.9), region_colours(panel, [ax])
+    bands = np.quantile(log_odds, [0.025, 0.5, 0.975], axis=(0, 1))
+    lower, median, upper = bands if crowded else expit(bands)
+    alpha = min(0.2, 1 / len(colours))
     for low, high, colour in zip(lower, upper, colours, strict=True):
         ax.fill_between(panel.coords["date"], low, high, color=colour, alpha=alpha, linewidth=0)
     draw_regions(ax, panel, median, colours, linewidth=1.2)
     ax.plot([], [], color=GREY, label="Each region's median and 95% band")
     if truth is not None:
-        true = truth["infection_rate"].sel(region=rate["region"], date=rate["date"]).to_numpy()
-        draw_regions(ax, panel, true, colours, linestyle="--")
+        true = _true_rate(truth, panel)
+        draw_regions(ax, panel, logit(true) if crowded else true, colours, linestyle="--")
         ax.plot([], [], color=GREY, linestyle="--", label="Truth")
     arbitrary = fit.options["link"] == "logit" and not fit.options["scale_prior"]
-    ax.set(ylabel="Infection rate" + " (scale set by the priors)" * arbitrary, ylim=(0, None))
-    as_percent(ax.yaxis)
+    name = "Log-odds of infection" if crowded else "Infection rate"
+    ax.set_ylabel(name + "\n(scale set by the priors)" * arbitrary)
+    if not crowded:
+        ax.set_ylim(0, None)
+        as_percent(ax.yaxis)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0)
     return ax
 
@@ -179,6 +192,7 @@ def plot_effects(
                 true = truth[prefix + effect].sel(covariate=name)
                 one.plot(true, y, "x", color=TRUTH, label="Truth" if y == 0 else None)
         one.set(ylim=(len(rows) - 0.4, -0.6), yticks=[], xlabel="Change in log-odds, 95% interval")
+        one.locator_params(axis="x", nbins=5)
         about = f" of {plain(names[0])}" * (len(names) == 1)
         one.set_title(effect.replace("_", " ").capitalize() + about)
     labels = [f"{plain(name)}: " * (len(names) > 1) + label for name, label, *_ in rows]

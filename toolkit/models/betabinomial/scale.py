@@ -99,7 +99,7 @@ def plot_stretch(
     dates, level = panel.coords["date"], np.nansum(cell_log_likelihood(fit, moved, panel))
     seen.plot(dates, panel.cases.sum(axis=0), "o", color=OBSERVED, markersize=3, label="Observed")
     seen.plot(dates, expected.sum(axis=0), color=POSTERIOR, label="Expected")
-    seen.set(title=f"Log-likelihood {level:,.3f}".replace("-", "−"), ylabel="Cases in all regions")
+    seen.set(title=f"Log-likelihood −{abs(level):,.3f}", ylabel="Cases in all regions")
     seen.set_ylim(0, 1.3 * seen.get_ylim()[1])
     seen.legend(loc="upper left", fontsize=8.5, borderaxespad=0.1)
     mark_dates(seen)

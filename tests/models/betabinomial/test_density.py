@@ -1,0 +1,47 @@
+"""The compiled density, against SciPy and against finite differences."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import toolkit
+from toolkit import betabinomial
+from toolkit.models.betabinomial.coordinates import height, make_space
+from toolkit.models.betabinomial.density import beta_binomial, log_rising, make_target
+from toolkit.models.betabinomial.panel import Panel
+
+
+@pytest.mark.parametrize("x", [1e-9, 0.3, 6.99, 7.0, 7.01, 250.0, 1e5])
+def test_log_rising_is_a_difference_of_log_gammas(x):
+    for count in (0.0, 1.0, 6.0, 7.0, 8.0, 300.0, 4e7):
+        value, slope = log_rising(x, count)
+        assert value == pytest.approx(special.gammaln(x + count) - special.gammaln(x), 1e-9, 1e-8)
+        assert slope == pytest.approx(special.digamma(x + count) - special.digamma(x), 1e-9, 1e-8)
+
+
+@pytest.mark.parametrize(("count", "trials"), [(0, 1), (3, 3), (12, 90), (25_000, 39_000_000)])
+def test_beta_binomial_is_scipys(count, trials):
+    ways = -np.log1p(trials) - special.betaln(count + 1, trials - count + 1)
+    ours = beta_binomial(float(count), float(trials), -3.0, 40.0)[0]
+    ours += ways - log_rising(40.0, float(trials))[0]
+    mean = special.expit(-3.0)
+    expected = stats.betabinom.logpmf(count, trials, 40 * mean, 40 * (1 - mean))
+    assert ours == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("link", ["logit", "rate"])
+@pytest.mark.parametrize(("weight", "jacobian"), [(0, True), (1, True), (0.3, False)])
+def test_the_gradient_is_the_slope_of_the_height(link, weight, jacobian):
+    table = betabinomial.simulate(4, 15, seed=1).data
+    priors = betabinomial.Priors(finding=toolkit.Gamma(3, 2), baseline=toolkit.Normal(-2, 1))
+    target = make_target(Panel.of(table, ["suppression"]), priors, link, weight, jacobian)
+    space = make_space(target)
+    point = np.random.default_rng(1).normal(0, 0.7, len(space.values) + (link == "logit"))
+    gradient, unused = np.empty((2, len(point)))
+    height(point, target, space, gradient)
+    slopes = [
+        (height(point + step, target, space, unused) - height(point - step, target, space, unused))
+        / 2e-5
+        for step in 1e-5 * np.eye(len(point))
+    ]
+    np.testing.assert_allclose(gradient, slopes, rtol=1e-5, atol=1e-3)
