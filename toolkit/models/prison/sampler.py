@@ -109,7 +109,9 @@ def rounds_of(facility: Facility, design: Design) -> int:
     """How many rounds of Metropolis steps follow each Pólya-Gamma draw."""
     if np.mean(facility.cases > 0) < 0.05:  # hardly a case, so the drift is free to wander far
         return 12
-    return 1 + design.order
+    # Where most weeks are busy, a high slope and a persistent drift compete to explain them.
+    rivals = design.link == "log" and np.mean(facility.cases >= _BUSY) > 0.5
+    return 1 + design.order + 2 * int(rivals)
 
 
 def start(facility: Facility, coefficients: Vector, priors: Priors, rng: Generator) -> Weeks:
