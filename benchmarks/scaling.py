@@ -1,0 +1,75 @@
+"""How a default fit's time and memory grow with ten times the data. Linux only.
+
+Both sizes are simulated, since the cases at scale 1 are real data, which differ in more than size.
+"""
+
+import argparse
+import sys
+from importlib import import_module
+from typing import Any
+
+from benchmarks import report
+from benchmarks.peers import PEERS
+from benchmarks.processes import in_new_process
+
+_SMALL, _LARGE = 2, 20
+_MANY_AREAS = 3000
+_METHOD = """\
+Each row is one default fit in a new process. Time is the CPU time of the whole fit, warm-up and
+diagnostics included, over the draws kept. Memory is the peak above that of a process which has
+imported the model and loaded its compiled code. Growth is against the row above.\
+"""
+
+
+def _cases(model: str) -> dict[str, tuple[Any, dict[str, Any]]]:
+    case = import_module(f"benchmarks.cases.{model}").case
+    cases = {f"scale {scale}": case(scale) for scale in (_SMALL, _LARGE)}
+    if model == "pogit":
+        simulate = import_module("toolkit.models.pogit").simulate
+        country = simulate(_MANY_AREAS, days=14, population=85_000, seed=1)
+        cases[f"{_MANY_AREAS:,} areas, 14 days"] = country.data, country.options
+    return cases
+
+
+def _rows(model: str) -> list[dict[str, str]]:
+    cases, rows, costs = _cases(model), [], []
+    for label, (data, options) in cases.items():
+        cost = in_new_process("fit_cost", model, data, options, cases[f"scale {_SMALL}"]).value
+        costs.append(cost)
+        time_growth, memory_growth = (
+            report.figure(cost[name] / costs[0][name])
+            if label == f"scale {_LARGE}" and costs[0][name] > 0
+            else ""
+            for name in ("cpu", "megabytes")
+        )
+        rows.append(
+            {
+                "Case": label,
+                "Rows": f"{len(data):,}",
+                "CPU ms a draw": report.figure(1000 * cost["cpu"] / cost["draws"]),
+                "Growth in time": time_growth,
+                "Memory, MB": report.figure(cost["megabytes"]),
+                "Growth in memory": memory_growth,
+                "Lowest ESS": report.figure(cost["ess"]),
+                "Converged": "yes" if cost["converged"] else "no",
+            }
+        )
+    return rows
+
+
+def main() -> None:
+    """Print each model's table as it finishes."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.scaling", description=__doc__)
+    parser.add_argument("models", nargs="*", metavar="MODEL", help=f"any of {', '.join(PEERS)}")
+    models = parser.parse_args().models or list(PEERS)
+    if unknown := set(models) - set(PEERS):
+        parser.error(f"no model called {', '.join(sorted(unknown))}; there are {', '.join(PEERS)}")
+    if sys.platform != "linux":
+        parser.error("memory is read from /proc, so this needs Linux")
+    print(f"{report.machine()}\n\n{_METHOD}\n", flush=True)
+    for model in models:
+        print(f"## {model}\n\n{report.table(_rows(model))}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
