@@ -1,10 +1,11 @@
 """Fit the prison model to a table."""
 
 from collections.abc import Mapping, Sequence
+from typing import cast
 
 import numpy as np
 import xarray as xr
-from numpy.random import Generator
+from numpy.random import Generator, SeedSequence
 from scipy.special import expit
 
 from toolkit.data.reading import Source
@@ -95,18 +96,20 @@ def fit(
 
 
 def _sample(design: Design, priors: Priors, method: str, run: Run) -> xr.Dataset:
-    each, rows = (run.draws, len(design.facilities)), len(design.table)
-    width = len(design.coefficient_priors(priors)[0])
+    each, rows = (run.chains, run.draws, len(design.facilities)), len(design.table)
+    # Chains write straight into these. Stacking their results would double the memory needed.
+    parameters = {
+        "coefficients": np.empty((*each, len(design.coefficient_priors(priors)[0]))),
+        "persistence": np.empty((*each, design.order)),
+    }
+    weekly = {name: design.blank(run.chains, run.draws) for name in _WEEKLY}
 
-    def chain(rng: Generator, tick: Tick) -> dict[str, Vector]:
-        kept = {
-            name: np.empty((run.draws, rows)) for name in ("drift", "report_odds", "true_cases")
-        }
-        kept["coefficients"] = np.empty((*each, width))
-        kept["persistence"] = np.empty((*each, design.order))
+    def chain(rng: Generator, tick: Tick) -> None:
+        own = cast(SeedSequence, rng.bit_generator.seed_seq).spawn_key[-1]  # this chain's number
+        kept = {name: array[own] for name, array in parameters.items()}
+        for name in ("drift", "report_odds", "true_cases"):
+            kept[name] = np.empty((run.draws, rows))
         _SAMPLERS[method](design, priors, run, kept, rng, tick)
-        arrays = {name: kept[name] for name in ("coefficients", "persistence")}
-        arrays |= {name: design.blank(run.draws) for name in _WEEKLY}
         for number, facility in enumerate(design.facilities):
             drift, report_odds = (kept[name][:, facility.rows] for name in ("drift", "report_odds"))
             log_odds = facility.level(kept["coefficients"][:, number]) + drift
@@ -116,13 +119,11 @@ def _sample(design: Design, priors: Priors, method: str, run: Run) -> xr.Dataset
                 infected = draw_true_cases(facility.cases, priors.shape, log_odds, report_odds, rng)
             results = (expit(log_odds), expit(report_odds), infected, drift)
             for name, values in zip(_WEEKLY, results, strict=True):
-                arrays[name][:, number, design.span(facility)] = values
+                weekly[name][own, :, number, design.span(facility)] = values
             tick(0)
-        return arrays
 
-    chains = run_chains(chain, run, threads=method == "collapsed" and rows >= _ROWS_FOR_THREADS)
-    # Popping frees each chain's copy as soon as it is stacked.
-    return design.label({name: np.stack([c.pop(name) for c in chains]) for name in list(chains[0])})
+    run_chains(chain, run, threads=method == "collapsed" and rows >= _ROWS_FOR_THREADS)
+    return design.label(parameters | weekly)
 
 
 def _note_impossible_counts(table: Table, design: Design, p_case: Vector, shape: float) -> None:
