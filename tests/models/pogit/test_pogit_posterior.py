@@ -16,7 +16,7 @@ from tests.checks import assert_agrees, assert_within_error, needs_data, read_re
 from toolkit import Beta, Gamma, HalfNormal, Normal, Uniform, pogit
 from toolkit.data.neighbours import laplacian
 from toolkit.inference.diagnostics import flatten
-from toolkit.models.pogit import graph
+from toolkit.models.pogit import graph, running
 
 # A chain of three areas, a separate pair, and an island.
 AREAS, PAIRS = list("abcdef"), [("a", "b"), ("b", "c"), ("d", "e")]
@@ -208,6 +208,23 @@ def test_simulated_truth_is_recovered(family):
     true = flatten(sim.truth.expand_dims(["chain", "draw"]), names)[1].ravel()
     summary = fit.summary(names)
     assert (abs(summary["mean"] - true) < z_limit(len(true)) * summary["sd"]).all()
+
+
+def test_a_run_that_mixes_badly_is_followed_by_a_more_thorough_one(monkeypatch):
+    sweeps, original = [], running.sample_chain
+    monkeypatch.setattr(running, "sample_chain", lambda *a: sweeps.append(a[3]) or original(*a))
+    monkeypatch.setattr(running, "mixed_badly", lambda _: True)
+    compare(pogit.fit(SMALL, priors=PRIORS, **OPTIONS, robust=False, draws=500, seed=1), "plain")
+    assert len(sweeps) == 16 and sweeps[-1] >= 3 * sweeps[-5]
+
+
+def test_bad_mixing_is_told_from_good():
+    values = np.random.default_rng(1).normal(size=(4, 600, 2))
+    model = np.zeros((4, 600))
+    assert not running.mixed_badly({"values": values, "model": model})
+    assert running.mixed_badly({"values": values.cumsum(axis=1), "model": model})
+    model[0] = 1
+    assert running.mixed_badly({"values": values, "model": model})
 
 
 def test_the_sparse_factor_is_the_dense_one_and_stays_sparse():

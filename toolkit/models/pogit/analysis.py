@@ -9,7 +9,7 @@ import xarray as xr
 from toolkit.data.table import show
 from toolkit.inference.diagnostics import summarise
 from toolkit.inference.fit import Fit, require_fit
-from toolkit.models.pogit.predictive import design_of, hidden_counts
+from toolkit.models.pogit.predictive import design_of, one_hidden
 from toolkit.samplers.chains import whole_number
 
 PER = 100_000
@@ -73,7 +73,7 @@ def missed_by_area(fit: Fit, rows: pd.DataFrame) -> xr.DataArray:
     if len(rows) == len(fit.data):
         missed = fit.posterior["missed_cases"]
     else:
-        daily = hidden_counts(fit, seed=fit.seed)["missed_cases"]
+        daily = one_hidden(fit, "missed_cases")
         missed = daily.sel(date=rows["date"].unique()).sum("date")
     return missed.sel(area=list(rows["area"].unique()))
 

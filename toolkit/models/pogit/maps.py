@@ -14,7 +14,7 @@ from toolkit.data.table import show
 from toolkit.inference.fit import Fit, require_fit
 from toolkit.models.pogit.analysis import PER, rank_areas, rows_between
 from toolkit.models.pogit.inputs import require_choice
-from toolkit.models.pogit.predictive import hidden_counts
+from toolkit.models.pogit.predictive import one_hidden
 from toolkit.samplers.chains import whole_number
 from toolkit.teaching.maps import draw_map
 
@@ -125,7 +125,7 @@ def plot_periods(
     if np.size(ax) != 2 * count:
         raise ValueError(f"ax must hold two rows of {count} axes.")
     axes = np.reshape(ax, (2, count))
-    daily = hidden_counts(fit, seed=fit.seed)["missed_cases"].mean(("chain", "draw"))
+    daily = one_hidden(fit, "missed_cases").mean(("chain", "draw"))
     panels = []
     for (above, below), (_, some) in zip(axes.T, stretches, strict=True):
         reported, people = some.groupby("area")["cases"].sum(), some.groupby("area")["population"]

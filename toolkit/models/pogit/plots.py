@@ -15,7 +15,12 @@ from toolkit.inference.diagnostics import flatten
 from toolkit.inference.fit import Fit, require_fit
 from toolkit.models.pogit.analysis import PER, rank_areas
 from toolkit.models.pogit.inequality import gini, lorenz
-from toolkit.models.pogit.predictive import design_of, hidden_counts, posterior_predictive
+from toolkit.models.pogit.predictive import (
+    affordable_draws,
+    design_of,
+    one_hidden,
+    posterior_predictive,
+)
 from toolkit.teaching.charts import density, draw_band
 from toolkit.teaching.diagram import Node, draw_diagram
 from toolkit.teaching.style import (
@@ -30,7 +35,6 @@ from toolkit.teaching.style import (
     plain,
 )
 
-_DRAWS_PLOTTED = 200
 _COMMAS = "{x:,.0f}"
 _SHORTFALLS = {
     "1–10": 10,
@@ -64,7 +68,7 @@ def _against_identity(ax: Axes, highest: float, equal: str) -> None:
 
 def plot_estimates(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """Each row's reported cases against its reported and missed together, per 100,000 people."""
-    true = _for_rows(fit, hidden_counts(fit, draws=_DRAWS_PLOTTED, seed=fit.seed)["true_cases"])
+    true = _for_rows(fit, one_hidden(fit, "true_cases"))
     scale, ax = PER / fit.data["population"].to_numpy(), axes_or_new(ax)
     estimated = scale * true.mean(axis=0)
     look: dict[str, Any] = {"color": POSTERIOR, "markersize": 3, "alpha": 0.3, "rasterized": True}
@@ -76,7 +80,8 @@ def plot_estimates(fit: Fit, *, ax: Axes | None = None) -> Axes:
 
 def plot_predictive(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """Each row's reported cases against the model's mean, marking those it finds unlikely."""
-    drawn = _for_rows(fit, posterior_predictive(fit, draws=_DRAWS_PLOTTED, seed=fit.seed)["cases"])
+    repeated = posterior_predictive(fit, draws=affordable_draws(fit), seed=fit.seed)
+    drawn = _for_rows(fit, repeated["cases"])
     cases, mean, ax = fit.data["cases"].to_numpy(), drawn.mean(axis=0), axes_or_new(ax)
     lower, upper = np.quantile(drawn, [0.025, 0.975], axis=0, method="inverted_cdf")
     inside = (lower <= cases) & (cases <= upper)
@@ -98,7 +103,7 @@ def plot_shortfall(fit: Fit, *, ax: Axes | None = None) -> Axes:
     Reported plus missed can never fall short, so this compares the model's mean for all cases.
     """
     design = design_of(fit)
-    mean = _for_rows(fit, hidden_counts(fit, seed=fit.seed)["incidence"]).mean(axis=0)
+    mean = _for_rows(fit, one_hidden(fit, "incidence")).mean(axis=0)
     shortfall, ax = np.round(design.cases - mean), axes_or_new(ax)
     short = shortfall >= 1
     band = np.searchsorted(list(_SHORTFALLS.values()), shortfall[short])
@@ -114,9 +119,7 @@ def plot_shortfall(fit: Fit, *, ax: Axes | None = None) -> Axes:
         )
         ax.legend(title="Short by")
     ax.set(xlabel="Reported cases", ylabel="Rows of the table")
-    ax.set_title(
-        f"The estimate falls short of the report in {short.sum():,} of {len(short):,} rows"
-    )
+    ax.set_title(f"Mean below the report: {short.sum():,} of {len(short):,} rows")
     return ax
 
 
@@ -166,7 +169,13 @@ def plot_effects(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | None =
             for key, value in truth[name].to_series().items()
         }
         keys = [*names[:-3], "0", "1", "2"] if "trend" in design.effects else names
-        ax.plot([known.get(key, np.nan) for key in keys], range(len(keys)), "x", color=TRUTH, label="Truth")
+        ax.plot(
+            [known.get(key, np.nan) for key in keys],
+            range(len(keys)),
+            "x",
+            color=TRUTH,
+            label="Truth",
+        )
     ax.axvline(0, color=GREY, linewidth=0.6)
     ax.set_yticks(range(len(names)), [plain(name.replace("_", " ")) for name in names])
     ax.set(xlabel="Effect (for a covariate, of one sd)", ylim=(len(names) - 0.5, -0.5))
@@ -185,7 +194,7 @@ def plot_series(fit: Fit, *, areas: Sequence[str] | None = None, ax: Axes | None
         if name not in known:
             raise KeyError(f"There is no area {name!r} in this fit. One is {known[0]!r}.")
     reported = fit.data[fit.data["area"].isin(chosen)].groupby("date")["cases"].sum()
-    true = hidden_counts(fit, draws=_DRAWS_PLOTTED, seed=fit.seed)["true_cases"]
+    true = one_hidden(fit, "true_cases")
     true, ax = (
         true.sel(area=list(dict.fromkeys(chosen)), date=reported.index.to_numpy()),
         axes_or_new(ax),

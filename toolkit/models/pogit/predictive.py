@@ -23,7 +23,7 @@ from toolkit.models.pogit.model import (
 )
 from toolkit.samplers.chains import whole_number
 
-_CELLS_AT_ONCE = 500_000
+_CELLS_AT_ONCE, _CELLS_IN_ALL = 500_000, 20_000_000
 Compute = Callable[[Draws], Mapping[str, Any]]
 
 
@@ -151,6 +151,21 @@ def hidden_counts(fit: Fit, *, draws: int | None = 400, seed: int | None = None)
         the Poisson mean of all cases before the family's random factor; and ``detection`` (pi),
         the probability that a case is reported. A pair of area and date with no row is NaN.
     """
+    return _hidden(fit, draws, seed)
+
+
+def affordable_draws(fit: Fit) -> int:
+    """How many draws a figure or a ranking takes: 400, or fewer if the table is very large."""
+    require_fit(fit, "pogit")
+    return min(400, max(80, _CELLS_IN_ALL // len(fit.data)))
+
+
+def one_hidden(fit: Fit, name: str) -> xr.DataArray:
+    """One variable of :func:`hidden_counts`, the same each time for the same fit."""
+    return _hidden(fit, affordable_draws(fit), fit.seed, name)[name]
+
+
+def _hidden(fit: Fit, draws: int | None, seed: int | None, only: str | None = None) -> xr.Dataset:
     design, rng = design_of(fit), np.random.default_rng(seed)
 
     def compute(some: Draws) -> dict[str, Any]:
@@ -158,7 +173,8 @@ def hidden_counts(fit: Fit, *, draws: int | None = 400, seed: int | None = None)
         factor = draw_factor(some, design.cases, detection * incidence, rng)
         missed = draw_poisson((1 - detection) * incidence * factor, rng)
         counts = {"missed_cases": missed, "true_cases": missed + design.cases}
-        return counts | {"incidence": incidence, "detection": detection}
+        every = counts | {"incidence": incidence, "detection": detection}
+        return every if only is None else {only: every[only]}
 
     return _by_row(fit, design, compute, draws)
 

@@ -2,14 +2,17 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.random import Generator
 
+from toolkit.inference.diagnostics import MIN_ESS, diagnose
 from toolkit.models.pogit.graph import Vector
 from toolkit.models.pogit.guide import Guide, refined, scores
-from toolkit.models.pogit.sampler import LEAP, MOVES, Kept, State, advance, locate
+from toolkit.models.pogit.sampler import MOVES, Kept, State, advance, locate
 from toolkit.models.pogit.target import Target, new_rates, new_work
 from toolkit.samplers.chains import Run, Tick, batches, run_chains, stack
 
@@ -53,7 +56,7 @@ def sample_chain(
     return kept._asdict() | {"steps": steps}
 
 
-def sweeps_per_draw(pilot: dict[str, Any], sweeps: int, rows: int) -> int:
+def sweeps_per_draw(pilot: dict[str, Any], sweeps: int) -> int:
     """Enough sweeps between kept draws to bring the slowest autocorrelation down to 0.45."""
 
     def autocorrelation(draws: Vector) -> Vector:
@@ -66,32 +69,41 @@ def sweeps_per_draw(pilot: dict[str, Any], sweeps: int, rows: int) -> int:
         slowest.append(np.quantile([0.0, *autocorrelation(pilot[name])], 0.95))
     slowest += list(autocorrelation(1.0 * (pilot["model"] == np.median(pilot["model"]))[..., None]))
     needed = sweeps * math.log(0.45) / math.log(min(max(slowest), 0.99))
-    # Where the guide fits badly a chain can linger in a corner, too seldom for a pilot to see.
-    # The margin for that is kept to tables small enough to make it cheap.
-    if pilot["acceptance"][..., LEAP].mean() < 0.56:
-        needed = max(needed, min(6, 8000 // rows))
     return min(math.ceil(needed), _MOST_SWEEPS)
 
 
+def mixed_badly(sampled: dict[str, Any]) -> bool:
+    """Whether a run that was long enough to converge has not, in its parameters or its model."""
+    if sampled["model"].size < 5 * MIN_ESS or len(sampled["model"]) == 1:
+        return False
+    watched = np.concatenate([sampled["values"], sampled["model"][..., None]], axis=-1)
+    draws = xr.Dataset({"watched": (("chain", "draw", "slot"), watched)})
+    return not diagnose(draws, ["watched"])["ok"].all()
+
+
 def sample(target: Target, guide: Guide, run: Run) -> dict[str, Any]:
-    """Spend most of warm-up on two pilot runs that improve the guide, and then sample."""
+    """Spend most of warm-up on two pilot runs that improve the guide, and then sample.
+
+    If the chains then mix badly, that run becomes a third pilot, and a more thorough one follows.
+    """
     steps, sweeps, length = np.full(len(MOVES), 0.7), 1, 2 * run.warmup // 5
+    rows, seeds = len(target.weights), run.spare_stream().integers(2**62, size=3).tolist()
 
     def chains(stage: Run) -> dict[str, Any]:
-        return stack(
-            run_chains(
-                lambda rng, tick: sample_chain(target, guide, steps, sweeps, stage, rng, tick),
-                stage,
-            )
-        )
+        return stack(run_chains(partial(sample_chain, target, guide, steps, sweeps, stage), stage))
 
     if length < 10:  # too short to learn from
         return chains(run)
-    for seed in run.spare_stream().integers(2**62, size=2):
-        pilot = chains(replace(run, warmup=length // 4, draws=length - length // 4, seed=int(seed)))
+    for seed in seeds[:2]:
+        pilot = chains(replace(run, warmup=length // 4, draws=length - length // 4, seed=seed))
         guide = refined(guide, pilot["model"].ravel(), np.concatenate(pilot["point"]))
-        steps, sweeps = (
-            pilot["steps"].mean(axis=0),
-            sweeps_per_draw(pilot, sweeps, len(target.weights)),
-        )
-    return chains(replace(run, warmup=run.warmup - 2 * length))
+        steps, sweeps = pilot["steps"].mean(axis=0), sweeps_per_draw(pilot, sweeps)
+    run = replace(run, warmup=run.warmup - 2 * length)
+    sampled = chains(run)
+    if not mixed_badly(sampled):
+        return sampled
+    guide = refined(guide, sampled["model"].ravel(), np.concatenate(sampled["point"]))
+    # A small table can afford many more sweeps.
+    sweeps = max(3 * sweeps, min(40, 20_000 // (rows + 20 * len(target.counts.totals))))
+    del sampled
+    return chains(replace(run, seed=seeds[2]))
