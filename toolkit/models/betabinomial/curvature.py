@@ -22,7 +22,8 @@ from toolkit.models.betabinomial.density import (
 )
 from toolkit.models.betabinomial.model import Array
 
-_CLIMBS = 6
+_MOST_CLIMBS = 8
+_AGREEING = 3  # enough climbs, if they all end at one height
 _ASCENTS = 8  # the most in one climb
 _RIVAL = 3.0  # a peak this close to the highest, in log density, also gets chains
 _NUDGE = 1e-3
@@ -108,8 +109,12 @@ def _shape_at(peak: Array, shape: Array, target: Target, space: Space) -> Array:
 def find_summit(target: Target, rng: Generator) -> Summit:
     """Climb from several random starts, since the posterior can have more than one peak."""
     space, shape = make_space(target), _rough_shape(target)
-    starts = [_random_start(target, space, shape, rng) for _ in range(_CLIMBS)]
-    climbs = sorted((_climb(s, shape, target, space) for s in starts), key=lambda c: -c[0])
+    climbs = []
+    for _ in range(_MOST_CLIMBS):
+        climbs.append(_climb(_random_start(target, space, shape, rng), shape, target, space))
+        climbs.sort(key=lambda climb: -climb[0])
+        if len(climbs) == _AGREEING and climbs[0][0] - climbs[-1][0] < 0.1:
+            break
     if not np.isfinite(climbs[0][0]):
         raise DataError(
             "The posterior density is zero wherever it was tried. Bring the covariates and the "
