@@ -155,11 +155,11 @@ def test_one_extreme_week_agrees_with_quadrature(cases, ratio):
 
 @pytest.mark.parametrize("trouble", ["no cases", "thousands", "spike"])
 def test_long_awkward_records_converge(trouble):
-    data = prison.simulate(1, weeks=60, seed=1).data
+    data = prison.simulate(1, seed=1).data
     if trouble == "spike":
         data.loc[30, "wastewater"] = 0.09
         with pytest.warns(
-            DataWarning, match=r"more cases than residents in 1 of 60 weeks \(A 31\)"
+            DataWarning, match=r"more cases than residents in 1 of 120 weeks \(A 31\)"
         ):
             fit = prison.fit(data, seed=1)
     else:

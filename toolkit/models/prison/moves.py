@@ -140,6 +140,8 @@ def redraw_coefficients(
 def learn_guide(weeks: Weeks, rate: float) -> None:
     """Nudge each week's guide towards the likelihood's slope and curvature where it now stands."""
     for week in weeks:
+        if not week.guided:
+            continue
         log_odds = week.level + week.drift + week.log_report
         p = expit(log_odds)
         curvature = week.size * p * (1.0 - p)

@@ -40,7 +40,7 @@ from toolkit.samplers.polya_gamma import polya_gamma
 # Records, so that compiled code can write week.drift. `size` is cases + shape, and like `cases`
 # is 0 in a week with no count. `line` + `noise` is the log-odds of reporting. `score` caches the
 # log-likelihood, and guide * x - information * x^2 / 2 is a rough copy of it at log-odds x.
-_DATA = ["cases", "size", "busy", "guide", "information"]
+_DATA = ["cases", "size", "busy", "guided", "guide", "information"]
 _STATE = ["level", "drift", "shock", "line", "noise", "log_report", "score", "omega", "pull"]
 WEEK = np.dtype([(name, float) for name in _DATA + _STATE])
 _BUSY = 2  # the count, or the signal, from which a week gets steps of its own
@@ -105,10 +105,15 @@ def directions_of(facility: Facility, sds: Vector) -> Vector:
     return directions / np.sqrt(1 + (effects**2).sum(axis=1, keepdims=True) / 10)
 
 
+def is_quiet(facility: Facility) -> bool:
+    """Whether there is hardly a case, which leaves the drift free to wander far."""
+    return bool(np.mean(facility.cases > 0) < 0.1)
+
+
 def rounds_of(facility: Facility, design: Design) -> int:
     """How many rounds of Metropolis steps follow each Pólya-Gamma draw."""
-    if np.mean(facility.cases > 0) < 0.05:  # hardly a case, so the drift is free to wander far
-        return 12
+    if is_quiet(facility):
+        return 6
     # Where most weeks are busy, a high slope and a persistent drift compete to explain them.
     rivals = design.link == "log" and np.mean(facility.cases >= _BUSY) > 0.5
     return 1 + design.order + 2 * int(rivals)
@@ -120,7 +125,9 @@ def start(facility: Facility, coefficients: Vector, priors: Priors, rng: Generat
     counted, cases = ~np.isnan(facility.cases), np.nan_to_num(facility.cases)
     weeks["cases"], weeks["size"] = cases, counted * (cases + priors.shape)
     typical = cases + min(0.5, cases.mean() + 0.01)
-    weeks["information"] = counted * typical * priors.shape / (typical + priors.shape)
+    # A quiet facility's zeros only cap the drift. No normal curve is like that, so use none.
+    weeks["guided"] = cases > 0 if is_quiet(facility) else counted
+    weeks["information"] = weeks["guided"] * typical * priors.shape / (typical + priors.shape)
     weeks["guide"] = weeks["information"] * np.log(typical / priors.shape)
     weeks["busy"] = (cases >= _BUSY) | (facility.signal >= _BUSY)
     weeks["level"] = facility.level(coefficients)
