@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from joblib import cpu_count
@@ -72,6 +72,11 @@ class Run:
     def streams(self) -> list[Generator]:
         """One independent random stream for each chain."""
         return np.random.default_rng(self.seed).spawn(self.chains)
+
+    @staticmethod
+    def number_of(stream: Generator) -> int:
+        """Which chain one of those streams belongs to."""
+        return cast(np.random.SeedSequence, stream.bit_generator.seed_seq).spawn_key[-1]
 
     def spare_stream(self) -> Generator:
         """A stream that no chain uses, for work before or after sampling."""

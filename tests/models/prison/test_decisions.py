@@ -186,7 +186,7 @@ def test_there_is_no_action_level_if_cases_fall_as_wastewater_rises(quick, fitte
 
 def test_the_prior_grid_varies_both_priors(quick):
     fit = quick(prison.simulate(1, weeks=30, seed=1).data, draws=100)
-    grid = prison.prior_grid(fit, seed=1, jobs=1, progress=False)
+    grid = prison.threshold_grid(fit, seed=1, jobs=1, progress=False)
     assert len(grid.groupby(["persistence_variance", "reporting_effect_variance"])) == 9
     assert grid["minimum"].isin(fit.data["wastewater"]).all() and not grid["converged"].any()
     # A vague prior on the log-odds lets nearly every case be reported, or nearly none.

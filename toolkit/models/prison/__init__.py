@@ -20,7 +20,7 @@ from toolkit.models.prison.plots import (
     plot_traces,
 )
 from toolkit.models.prison.simulate import simulate
-from toolkit.models.prison.study import prior_grid
+from toolkit.models.prison.study import threshold_grid
 
 __all__ = [
     "Priors",
@@ -38,10 +38,10 @@ __all__ = [
     "plot_thresholds",
     "plot_traces",
     "posterior_predictive",
-    "prior_grid",
     "prior_predictive",
     "score_alarms",
     "score_forecasts",
     "simulate",
+    "threshold_grid",
     "thresholds",
 ]

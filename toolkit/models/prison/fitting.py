@@ -1,11 +1,10 @@
 """Fit the prison model to a table."""
 
 from collections.abc import Mapping, Sequence
-from typing import cast
 
 import numpy as np
 import xarray as xr
-from numpy.random import Generator, SeedSequence
+from numpy.random import Generator
 from scipy.special import expit
 
 from toolkit.data.reading import Source
@@ -33,6 +32,8 @@ def fit(
     reporting: Sequence[str] | None = None,
     signal_scale: float = 1000.0,
     method: str = "collapsed",
+    daily_cases: bool = False,
+    week_starts: str | None = None,
     columns: Mapping[str, str] | None = None,
     draws: int = 1000,
     warmup: int = 200,
@@ -66,6 +67,11 @@ def fit(
     method
         ``"collapsed"`` sums the true cases out. ``"textbook"`` is the paper's Gibbs sampler,
         corrected: it has the same posterior, and needs far more draws.
+    daily_cases
+        Each row's count is for its own day, and is to be added up. The fit's ``data`` are weekly.
+    week_starts
+        The day on which weeks begin, such as ``"Monday"``. Default: the commonest day among the
+        rows that have a count.
     columns
         Your header for any of those columns, as in ``{"facility": "Site"}``.
     draws, warmup, chains
@@ -88,8 +94,18 @@ def fit(
     priors = Priors._or_default(priors)
     if method not in _SAMPLERS:
         raise ValueError(f"method must be 'collapsed' or 'textbook', not {method!r}.")
-    table = read(data, columns=columns, link=link, reporting=reporting, signal_scale=signal_scale)
+    table = read(
+        data,
+        columns=columns,
+        link=link,
+        reporting=reporting,
+        signal_scale=signal_scale,
+        daily_cases=daily_cases,
+        week_starts=week_starts,
+    )
     design = Design(table.frame, link, order, reporting, signal_scale)
+    cells = len(design.facilities) * table.frame["week"].nunique()
+    run.require_memory(len(_WEEKLY) * cells)
     posterior = _sample(design, priors, method, run)
     _note_impossible_counts(table, design, posterior["p_case"].to_numpy(), priors.shape)
     return finish_fit(MODEL, posterior, table, priors, run, design.options | {"method": method})
@@ -105,7 +121,7 @@ def _sample(design: Design, priors: Priors, method: str, run: Run) -> xr.Dataset
     weekly = {name: design.blank(run.chains, run.draws) for name in _WEEKLY}
 
     def chain(rng: Generator, tick: Tick) -> None:
-        own = cast(SeedSequence, rng.bit_generator.seed_seq).spawn_key[-1]  # this chain's number
+        own = run.number_of(rng)
         kept = {name: array[own] for name, array in parameters.items()}
         for name in ("drift", "report_odds", "true_cases"):
             kept[name] = np.empty((run.draws, rows))

@@ -8,10 +8,12 @@ import pandas as pd
 
 from toolkit.data.reading import Source, read_table
 from toolkit.data.table import Column, Table, listing, show
+from toolkit.errors import DataError
 from toolkit.models.prison.model import positive_number
 
 KEYS = ["facility", "week"]
 _WEEK = pd.Timedelta(days=7)
+_WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 _LONGEST_GAP = 260  # weeks; a longer one is surely a slip of the pen
 _HIGHEST_LEVEL = 100.0
 _MOST_CASES = 1e9  # beyond this, rounding error would creep into the likelihood
@@ -41,6 +43,8 @@ def read(
     link: str = "linear",
     reporting: Sequence[str] | None = None,
     signal_scale: float = 1000.0,
+    daily_cases: bool = False,
+    week_starts: str | None = None,
 ) -> Table:
     """Read and check a table of facilities and weeks. A week that is absent gets a blank row."""
     covariates = covariates_of(link, reporting)
@@ -59,6 +63,13 @@ def read(
             "belongs to a facility where the virus was never detected",
             "The log link needs a level above 0. Leave the facility out.",
         )
+    if frame["week"].dtype.kind == "M":
+        weekday = _first_weekday(table, week_starts)
+        if daily_cases:
+            _add_up_days(table, weekday)
+        _align_dates(table, weekday)
+    elif daily_cases or week_starts is not None:
+        raise DataError("daily_cases and week_starts need dates in the column 'week', not numbers.")
     complete(table, link, covariates)
     _note_blanks(table, ["cases"], "no count", "Their true cases are predicted from the rest.")
     return table
@@ -126,9 +137,9 @@ def complete(
     ``after`` holds each facility's last fitted week, if the table is to carry on from there.
     """
     step = step_of(table.frame["week"])
-    if table.frame["week"].dtype.kind == "M":
-        _align_dates(table, table.frame["week"] if after is None else after)
     if after is not None:
+        if after.dtype.kind == "M":
+            _align_dates(table, after.iloc[0].day_of_week)
         early = table.frame["week"] <= table.frame["facility"].map(after)
         table.refuse(early, "week", "is not after the fitted weeks", "Give later weeks only.")
     _merge_repeats(table)
@@ -161,10 +172,38 @@ def complete(
         )
 
 
-def _align_dates(table: Table, pattern: pd.Series) -> None:
-    """Move each date back to the weekday that is commonest in ``pattern``."""
-    dates = table.frame["week"].dt.normalize()
-    back = (dates.dt.day_of_week - pattern.dt.day_of_week.mode().iloc[0]) % 7
+def _first_weekday(table: Table, week_starts: str | None) -> int:
+    """The day that was named, or else the counts' commonest, with ties going to the earliest."""
+    if week_starts is None:
+        days = table.frame.dropna(subset="cases")["week"].sort_values().dt.day_of_week
+        return int(days[days.isin(days.mode())].iloc[0])
+    if str(week_starts).title() not in _WEEKDAYS:
+        raise ValueError(f"week_starts must be a day such as 'Monday', not {week_starts!r}.")
+    return _WEEKDAYS.index(week_starts.title())
+
+
+def _add_up_days(table: Table, weekday: int) -> None:
+    """Put each week's total on all of its rows."""
+    frame = table.frame
+    counted = frame["cases"].notna()
+    twice = counted & frame.assign(counted=counted).duplicated([*KEYS, "counted"])
+    table.refuse(twice, "cases", "is a second count for one day", "Give each day's count once.")
+    start = frame["week"] - pd.to_timedelta((frame["week"].dt.day_of_week - weekday) % 7, unit="D")
+    weeks = frame.groupby(["facility", start])["cases"]
+    days = weeks.transform("count")
+    frame["cases"] = weeks.transform("sum").where(days > 0)
+    table.note("Daily counts were added up to weeks.")
+    if (short := days.between(1, 6)).any():
+        table.note(
+            f"Some weeks have counts for fewer than seven days: {table.places(short)}. The other "
+            "days were taken to have no cases."
+        )
+
+
+def _align_dates(table: Table, weekday: int) -> None:
+    """Move each date back to the first day of its week."""
+    dates = table.frame["week"]
+    back = (dates.dt.day_of_week - weekday) % 7
     aligned = (dates - pd.to_timedelta(back, unit="D")).astype(dates.dtype)
     if back.any():
         day = aligned.iloc[0].day_name()
@@ -184,11 +223,12 @@ def _merge_repeats(table: Table) -> None:
             frame["cases"].notna() & (frame["cases"] != weeks["cases"].transform("first")),
             "cases",
             "differs from another count for the same week",
-            "Give the week's total, on one of its rows or on all of them.",
+            "Give the week's total, on one of its rows or on all of them. If each row has its own "
+            "day's count, use daily_cases=True, or --daily-cases.",
         )
     table.note(
         f"Some weeks have more than one row: {table.places(repeated)}. Their samples were "
-        "averaged, and their count was taken once."
+        "averaged, and the week's count was taken once."
     )
     table.frame = weeks.mean().reset_index()[frame.columns].set_axis(frame.index[~repeated])
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
+from os import PathLike
 from typing import Any
 
 import pandas as pd
@@ -37,13 +38,14 @@ def _one_fit(
     return table
 
 
-def prior_grid(
+def threshold_grid(
     fit: Fit,
     *,
     variances: Sequence[float] = (0.1, 1, 1000),
     probability: float = 0.8,
     seed: int | None = None,
     jobs: int | None = -1,
+    resume: str | PathLike[str] | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
     """Repeat a fit under each pair of prior variances for persistence and the reporting effects.
@@ -56,6 +58,8 @@ def prior_grid(
         As in :func:`thresholds`.
     jobs
         Processes to use; -1 is one for each core. The result does not depend on it.
+    resume
+        A folder in which to keep finished results, so that an interrupted run can carry on.
 
     Returns
     -------
@@ -74,4 +78,4 @@ def prior_grid(
         shared | {"variances": {"persistence": first, "reporting_effect": second}}
         for first, second in product(checked, repeat=2)
     ]
-    return run_study(_one_fit, cases, seed=seed, jobs=jobs, progress=progress)
+    return run_study(_one_fit, cases, seed=seed, jobs=jobs, resume=resume, progress=progress)

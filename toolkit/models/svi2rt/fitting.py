@@ -74,6 +74,7 @@ def fit(
     run = Run.checked(draws, warmup, chains, seed, progress)
     priors = Priors._or_default(priors)
     table = read(data, columns=columns, start=start)
+    run.require_memory(len(PARAMETERS) + 2 * len(table.frame))
     assumed = Assumptions.checked(
         first_day(table, start), vaccination_rate, coverage, variant_advantage, variant_seed
     )
