@@ -18,6 +18,12 @@ FILE_OPTIONS = {
 }
 
 
+def named_number(text: str) -> tuple[str, float]:
+    """Read ``KEY=NUMBER``."""
+    key, _, number = text.partition("=")
+    return key.strip(), float(number)
+
+
 def _add_model_options(parser: ArgumentParser, name: str) -> None:
     group = parser.add_argument_group(f"options of {name}")
     for option in options_of(models.find(name).fit).values():
@@ -25,7 +31,9 @@ def _add_model_options(parser: ArgumentParser, name: str) -> None:
         how: dict[str, Any] = {"type": option.kind}
         if option.kind is bool:
             how = {"action": BooleanOptionalAction}
-        elif option.many:
+        elif option.container is dict:
+            how = {"type": named_number, "action": "append", "metavar": "KEY=NUMBER"}
+        elif option.container is list:
             how |= {"nargs": "*", "action": "extend", "metavar": "NAME"}
         text = (option.help + default).replace("%", "%%")
         group.add_argument(option.flag, default=SUPPRESS, help=text, **how)

@@ -4,7 +4,7 @@ import inspect
 import re
 import types
 import typing
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,16 +14,17 @@ _RUN_HELP = {
     "warmup": "Draws of tuning before those.",
     "chains": "The number of chains.",
 }
+_CONTAINERS = {None: "", list: "a list of ", dict: "a table in which each value is "}
 _WORDS = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
 
 
 @dataclass(frozen=True)
 class Option:
-    """One keyword of ``fit``: its type, whether it takes a list, its default and its help."""
+    """One keyword of ``fit``: its type, whether it takes a list or a dict, and its help."""
 
     name: str
     kind: type
-    many: bool
+    container: type | None
     default: Any
     help: str
 
@@ -33,23 +34,31 @@ class Option:
 
     def checked(self, value: Any) -> Any:
         """A value from a settings file, if it is of the right type."""
-        values = value if self.many and isinstance(value, list) else [value]
+        if self.container is list and not isinstance(value, list):
+            value = [value]
+        if self.container is None:
+            items = [value]
+        else:
+            items = list(value.values()) if isinstance(value, dict) else value
         allowed = (int, float) if self.kind is float else (self.kind,)
-        if not all(type(item) in allowed for item in values):
-            wanted = f"{'a list of ' if self.many else ''}{_WORDS[self.kind]}"
+        contained = self.container is None or isinstance(value, self.container)
+        if not contained or not all(type(item) in allowed for item in items):
+            wanted = f"{_CONTAINERS[self.container]}{_WORDS[self.kind]}"
             raise ValueError(f"The setting {self.name} must be {wanted}, not {value!r}.")
-        return values if self.many else value
+        return value
 
 
-def _kind(annotation: Any) -> tuple[type, bool]:
+def _kind(annotation: Any) -> tuple[type, type | None]:
     """The first thing in an annotation that can be typed at a prompt."""
     is_union = typing.get_origin(annotation) in (types.UnionType, typing.Union)
     for choice in typing.get_args(annotation) if is_union else [annotation]:
         if choice in _WORDS:
-            return choice, False
+            return choice, None
         if choice == Sequence[str]:
-            return str, True
-    return str, False
+            return str, list
+        if choice == Mapping[str, float]:
+            return float, dict
+    return str, None
 
 
 def _help(function: Callable[..., Any]) -> dict[str, str]:

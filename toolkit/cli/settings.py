@@ -80,7 +80,8 @@ def gather(model: Model, arguments: Namespace) -> tuple[File, dict[str, Any]]:
     _refuse_unknown(config, [*options, *FILE_OPTIONS, "priors", "columns"], "setting")
     flags = vars(arguments)
     chosen = {name: options[name].checked(config[name]) for name in options if name in config}
-    chosen |= {name: flags[name] for name in options if name in flags}
+    for name in options.keys() & flags.keys():
+        chosen[name] = dict(flags[name]) if options[name].container is dict else flags[name]
     reading = {name: str(v) for name, v in (config | flags).items() if name in FILE_OPTIONS}
 
     written = config.get("priors", {}) | _pairs(arguments.prior, "--prior")
