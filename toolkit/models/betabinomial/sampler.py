@@ -40,6 +40,7 @@ _DISTANCE = 2.0  # how far the Langevin steps of one sweep should go, in posteri
 _MOST_STEPS = 60
 _SCALE_STEPS = 6
 _MOST_SWEEPS = 6
+_FEW_CELLS = 2000
 _RESHAPE_AT = (0.1, 0.3, 0.55, 0.85)  # shares of warm-up; it learns from between each pair
 LANGEVIN, SCALE, REGIONS = range(3)  # the positions in `steps`
 
@@ -216,6 +217,8 @@ def sample_chain(
             shape = learn_shape(shape, trace[0, begin:end], trace[1, begin:end])
         if stage == len(_RESHAPE_AT) - 1:
             sweeps = sweeps_per_draw(values[stages[2] : end])
+            if not target.logit_link and cells < _FEW_CELLS:  # long tails that warm-up can miss
+                sweeps *= 2
     values = values[run.warmup :]
     testing, (prior_shape, prior_rate) = values[:, at + TESTING :], target.rate_prior
     return {
