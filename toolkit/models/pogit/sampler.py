@@ -39,7 +39,7 @@ LEAP, COEFFICIENTS, SCALES, MAP = range(4)
 # The degrees of freedom of the t distributions that propose parameters. Light tails are accepted
 # more often, and heavy ones reach the long arms of a posterior that is far from normal.
 LEAP_TAILS, STEP_TAILS = 15.0, 3.0
-_SCHEDULE = (LEAP, COEFFICIENTS, *[SCALES] * 6)
+_LARGE_MAP = 500
 _ACCEPTANCE = 0.4
 
 
@@ -236,6 +236,8 @@ def advance(
     """Run iterations ``first`` to ``stop``, and write those after warm-up into ``kept``."""
     first, stop, warmup, sweeps = span
     misfit, height = now.misfit, -math.inf
+    # On a large map a move of the sds is dear, and the map's noise can take only short steps.
+    scale_moves, noise_moves = (6, 2) if len(misfit) < _LARGE_MAP else (2, 6)
     for iteration in range(first, stop):
         gain, draw = tuning_gain(iteration, warmup) / 2, max(iteration - warmup, 0)
         point, rate = now.point, kept.acceptance[draw]
@@ -243,7 +245,8 @@ def advance(
             if stale := iteration == first and sweep == 0:
                 height = locate(guide, now)
                 height += score(target, now.model[0], point, now.noise, now.rates, stale, work)
-            for move in _SCHEDULE:
+            for turn in range(SCALES + scale_moves):
+                move = min(turn, SCALES)
                 # An occasional short step frees a chain from a corner that the guide misses.
                 step = 1.0 if move == LEAP else steps[move] * min(1.0, 0.1 + 3 * rng.random())
                 new = update_parameters(target, guide, now, trial, work, move, step, height, rng)
@@ -254,7 +257,8 @@ def advance(
             height += score(target, now.model[0], point, now.noise, now.rates, stale, work)
             for area in range(len(misfit)):
                 misfit[area] = work.misfit[area]
-            for fresh in (False, True):
+            for turn in range(noise_moves):
+                fresh = turn % 2 == 1
                 if len(target.graph.row) > len(misfit):  # some areas have neighbours
                     change = update_structured(target, now, trial.noise, work, steps[MAP], rng)
                     rate[MAP], height = change != 0.0, height + change
