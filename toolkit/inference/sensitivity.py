@@ -93,6 +93,10 @@ def prior_shift(fit: Fit, names: Names = None) -> pd.DataFrame:
 def power_scale(fit: Fit, names: Names = None, *, priors: Names = None) -> pd.DataFrame:
     """How far each posterior moves when the priors, or the likelihood, count for a little more.
 
+    A flat prior scores 0 however much its ends matter, and fixed numbers are not varied: use
+    :func:`prior_grid` for both. A prior and data that agree, and are about equally strong, are
+    also diagnosed as a conflict.
+
     Parameters
     ----------
     priors
