@@ -95,6 +95,8 @@ def fit(
     table = read(data, columns=columns, covariates=names, cumulative=cumulative, bad_rows=bad_rows)
     if link == "rate":
         _note_low_positivity(table, priors)
+    # The infection rates are most of it, and are kept at half the usual size.
+    run.require_memory(table.frame["region"].nunique() * (table.frame["date"].nunique() // 2 + 2))
     panel = Panel.of(table.frame, names)
     target = make_target(panel, priors, link, scale_weight if scale_prior else 0, jacobian)
     summit = find_summit(target, run.spare_stream())
@@ -151,6 +153,7 @@ MODEL = Model(
     posterior_predictive=analysis.posterior_predictive,
     log_likelihood=analysis.log_likelihood,
     describe=analysis.describe,
+    example={"covariates": ["suppression"]},
     figures=(
         ("Each covariate's effects, beside those of the naive model", plots.plot_effects),
         ("The hidden infection rate in each region", plots.plot_infection),

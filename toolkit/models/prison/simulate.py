@@ -37,8 +37,8 @@ _COEFFICIENTS = {"linear": (0.0, 1.0, -0.5, -0.5), "log": (-0.5, 1.5, 0.0)}
 
 def simulate(
     facilities: int = 14,
-    *,
     weeks: int = 120,
+    *,
     link: str = "linear",
     persistence: float | Sequence[float] | None = None,
     seed: int | None = None,

@@ -1,0 +1,54 @@
+"""A quick calibration of each model, and broken samplers that it must catch."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import toolkit
+from benchmarks.designs import DESIGNS
+from toolkit import zipcode
+from toolkit.inference.calibration import Calibration
+
+QUICK = {"seed": 1, "jobs": 1, "progress": False}
+
+
+@pytest.mark.parametrize("name", toolkit.models.NAMES)
+def test_each_model_is_calibrated(name):
+    design = next(design for design in DESIGNS if design.model == name)
+    model = getattr(toolkit, name)
+    result = toolkit.calibrate(model, design.data(), replicates=40, **QUICK, **design.options)
+    assert result.passed, result
+    assert "log_likelihood" in result.ranks
+
+
+def rate_read_as_scale(data, *, priors, **options):
+    return zipcode.fit(data, priors=replace(priors, precision=toolkit.Gamma(1, 10)), **options)
+
+
+def ignores_the_data(data, *, priors, seed, **options):
+    fit = zipcode.fit(data, priors=priors, seed=seed, **options)
+    return replace(fit, posterior=zipcode.prior_predictive(data, priors=priors, seed=seed))
+
+
+@pytest.mark.parametrize(
+    ("sampler", "symptom"),
+    [(rate_read_as_scale, "precision"), (ignores_the_data, "log_likelihood")],
+)
+def test_a_broken_sampler_is_caught(sampler, symptom):
+    design = DESIGNS[0]
+    result = toolkit.calibrate(
+        zipcode, design.data(), sampler=sampler, replicates=20, **QUICK, **design.options
+    )
+    assert not result.passed and "FAILED" in repr(result)
+    assert result.summary()["p_value"].idxmin() == symptom
+    assert result.plot().get_title(loc="left") == symptom.replace("_", " ")
+
+
+def test_the_test_of_uniformity_has_its_stated_size_and_sees_narrow_posteriors():
+    rng = np.random.default_rng(1)
+    p_values = Calibration(pd.DataFrame(rng.random((200, 5000)))).summary()["p_value"]
+    assert abs((p_values < 0.05).mean() - 0.05) < 3.3 * np.sqrt(0.05 * 0.95 / 5000)
+    half_as_wide = toolkit.Normal(0, 0.5).cdf(rng.normal(size=(200, 1)))
+    assert not Calibration(pd.DataFrame(half_as_wide)).passed
