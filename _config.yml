@@ -7,8 +7,8 @@ exclude_patterns: [".*", "**/.*", _build]
 execute:
   execute_notebooks: force
   timeout: 300
-  # These need real data, so the book shows their stored outputs.
-  exclude_patterns: ["book/case_studies/*"]
+  # Case studies need real data, so the book shows their stored outputs. Exercises stay unanswered.
+  exclude_patterns: ["book/case_studies/*", "exercises/*"]
 
 parse:
   myst_enable_extensions: [dollarmath, amsmath, colon_fence, deflist]

@@ -68,7 +68,8 @@ class Model:
     map_figure
         The same for a function of the fit and GeoJSON, if the model draws a map.
     example
-        The options of ``fit`` that suit the table from ``simulate``.
+        The options of ``fit`` that suit the table from ``simulate``. If they name ``neighbours``,
+        the simulated map is given for it.
     """
 
     name: str

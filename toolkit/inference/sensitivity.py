@@ -50,7 +50,7 @@ def contraction(
         The prior's and the posterior's mean and sd. ``contraction`` is one minus the ratio of
         their variances: near 0 where nothing was learned, and near 1 where much was, whether
         from the data or from the other priors. ``shift`` is the change in the mean, in prior sds;
-        beyond about 3, prior and data conflict.
+        beyond about 3, prior and data conflict. Neither says much under a very vague prior.
     """
     settings = {"priors": fit.priors, "draws": draws, "seed": fit.seed if seed is None else seed}
     prior = call_with(fit.model.prior_predictive, fit.data, fit.options | settings)

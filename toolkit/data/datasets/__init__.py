@@ -1,14 +1,9 @@
-"""Real public data sets, downloaded on first use and checked against a pinned SHA-256.
+"""Real public data sets, downloaded on first use and checked against a pinned SHA-256."""
 
-A loader looks in the folder named by ``UNCOUNTED_DATA``, then in the cache, and only then
-downloads.
-"""
+from toolkit.data.datasets._louisville import louisville
+from toolkit.data.datasets._philadelphia import philadelphia
+from toolkit.data.datasets._us_states import us_states
+from toolkit.data.datasets._victoria import victoria
+from toolkit.data.datasets._wisconsin import wisconsin
 
-from importlib import import_module
-from typing import Any
-
-
-def __getattr__(name: str) -> Any:
-    if name in ("philadelphia", "wisconsin", "louisville", "us_states", "victoria"):
-        return getattr(import_module(f"{__name__}._{name}"), name)
-    raise AttributeError(name)
+__all__ = ["louisville", "philadelphia", "us_states", "victoria", "wisconsin"]

@@ -12,7 +12,7 @@ from toolkit.data.reading import Source
 from toolkit.data.table import Table
 from toolkit.inference.fit import Fit, finish_fit
 from toolkit.inference.model import Model
-from toolkit.models.pogit import analysis, plots, predictive
+from toolkit.models.pogit import analysis, maps, plots, predictive
 from toolkit.models.pogit.design import Design
 from toolkit.models.pogit.graph import Indices
 from toolkit.models.pogit.guide import first_guide
@@ -105,6 +105,7 @@ def fit(
         robust=robust,
         family=family,
     )
+    run.require_memory(4 * table.frame["area"].nunique() + 50)
     design = Design(table.frame, options)
     target, order = build_target(design, priors)
     each_prior = [getattr(priors, name) for name in parameter_names(design)]
@@ -188,4 +189,6 @@ MODEL = Model(
         ("Reported cases against the estimate of all cases", plots.plot_estimates),
         ("Reported cases against those that the fitted model predicts", plots.plot_predictive),
     ),
+    map_figure=("Reported and missed cases on the map", maps.plot_map),
+    example={"incidence": ["contacts"], "detection": ["tests"], "neighbours": None},
 )

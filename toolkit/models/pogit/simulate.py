@@ -41,8 +41,8 @@ class Outbreak(Simulation):
 
 def simulate(
     areas: int = 40,
-    *,
     days: int = 42,
+    *,
     population: int = 30_000,
     incidence: float = 1e-4,
     detection: float = 0.7,

@@ -1,0 +1,63 @@
+format: jb-book
+root: book/introduction
+parts:
+  - caption: Foundations
+    chapters:
+      - file: book/why_counts_mislead
+      - file: book/three_samplers
+  - caption: Five models
+    chapters:
+      - file: book/zipcode
+        sections:
+          - file: book/case_studies/philadelphia
+      - file: book/prison
+        sections:
+          - file: book/case_studies/wisconsin
+      - file: book/svi2rt
+      - file: book/svi2rt_wastewater
+        sections:
+          - file: book/case_studies/louisville
+      - file: book/betabinomial
+        sections:
+          - file: book/case_studies/us_states
+      - file: book/pogit
+        sections:
+          - file: book/case_studies/victoria
+  - caption: Judging a model
+    chapters:
+      - file: book/identification
+      - file: book/priors
+      - file: book/sensitivity
+      - file: book/checking
+  - caption: Practice
+    chapters:
+      - file: book/your_own_data
+      - file: book/reference/exercises
+        sections:
+          - file: exercises/why_counts_mislead
+          - file: exercises/three_samplers
+          - file: exercises/zipcode
+          - file: exercises/prison
+          - file: exercises/svi2rt
+          - file: exercises/svi2rt_wastewater
+          - file: exercises/betabinomial
+          - file: exercises/pogit
+          - file: exercises/identification
+          - file: exercises/priors
+          - file: exercises/sensitivity
+          - file: exercises/checking
+          - file: exercises/your_own_data
+  - caption: Reference
+    chapters:
+      - file: book/reference/glossary
+      - file: book/reference/notation
+      - file: book/reference/inputs
+      - file: book/reference/command_line
+      - file: book/reference/api
+      - file: book/reference/data_sources
+      - file: book/reference/departures
+      - file: book/reference/validation
+      - file: book/reference/performance
+      - file: book/reference/teaching
+      - file: book/reference/contributing
+      - file: book/reference/bibliography

@@ -1,0 +1,148 @@
+"""What every model promises, so that the shared tools can work on it."""
+
+import ast
+import inspect
+from functools import cache
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import toolkit
+from benchmarks.designs import DESIGNS
+from toolkit import models
+from toolkit.inference.model import call_with
+from toolkit.samplers import chains
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::toolkit.ConvergenceWarning", "ignore::toolkit.DataWarning"
+)
+every_model = pytest.mark.parametrize("name", models.NAMES)
+ODD = "<b>$\\oops{$"
+
+
+@cache
+def small_fit(name):
+    """A quick fit of the model's first calibration design, with an awkward name in the data."""
+    design = next(design for design in DESIGNS if design.model == name)
+    model, data, options = models.find(name), design.data(), design.options
+    if (key := model.keys[0]) != "date":
+        data[key] = data[key].replace(data[key].iloc[0], ODD)
+    options = {k: v for k, v in options.items() if k != "neighbours"}
+    return model.fit(data, seed=1, **options | {"draws": 150, "chains": 2})
+
+
+def assert_same_fit(found, expected):
+    assert found.posterior.identical(expected.posterior)
+    assert found.sample_stats.identical(expected.sample_stats)
+    pd.testing.assert_frame_equal(found.data, expected.data)
+    for name in ("model", "priors", "options", "seed"):
+        assert getattr(found, name) == getattr(expected, name)
+
+
+@every_model
+def test_a_saved_fit_opens_whole_and_repeats_on_any_number_of_cores(name, tmp_path, monkeypatch):
+    fit = small_fit(name)
+    fit.save(tmp_path / "fit.nc")
+    loaded = toolkit.load(tmp_path / "fit.nc")
+    assert_same_fit(loaded, fit)
+    assert loaded.notes == fit.notes
+    monkeypatch.setattr(chains, "cpu_count", lambda: 1)
+    assert_same_fit(loaded.refit(), fit)
+    assert not loaded.refit(seed=2).posterior.equals(fit.posterior)
+
+
+@every_model
+def test_numpys_global_random_state_is_left_alone(name):
+    fit, before = small_fit(name), np.random.get_state()[1:3]  # noqa: NPY002
+    fit.refit()
+    np.testing.assert_equal(np.random.get_state()[1:3], before)  # noqa: NPY002
+
+
+@every_model
+def test_a_messy_file_gives_the_clean_tables_fit(name, tmp_path):
+    fit = small_fit(name)
+    observed = fit.model.observed[0]
+    messy = fit.data.sample(frac=1, random_state=1).rename(columns={observed: "how many"})
+    text = messy.rename(columns=str.upper).to_csv(
+        sep=";", decimal=",", index=False, date_format="%d %b %Y"
+    )
+    (tmp_path / "data.csv").write_text(f"A title\n\n{text}", encoding="utf-16")
+    file = toolkit.File(tmp_path / "data.csv", decimal=",")
+    settings = {"priors": fit.priors, "seed": 1, "columns": {observed: "How many"}}
+    assert_same_fit(fit.model.fit(file, **settings, **fit.options), fit)
+
+
+@every_model
+def test_predictions_and_likelihoods_line_up_with_the_rows(name):
+    fit = small_fit(name)
+    model, rows = fit.model, len(fit.data)
+    settings = fit.options | {"priors": fit.priors, "draws": 7, "seed": 1}
+    prior = call_with(model.prior_predictive, fit.data, settings)
+    posterior = model.posterior_predictive(fit, seed=1)
+    for column in model.observed:
+        assert model.by_row(prior[column], fit.data).shape == (1, 7, rows)
+        assert model.by_row(posterior[column], fit.data).shape == (2, 150, rows)
+    pointwise = toolkit.log_likelihood(fit)
+    assert pointwise.shape == (2, 150, rows) and (pointwise <= 1e-9).all()
+
+
+@every_model
+def test_the_shared_tools_work(name):
+    fit = small_fit(name)
+    first = fit._headline().index[0]
+    assert np.isfinite(toolkit.loo(fit).elpd)
+    assert toolkit.contraction(fit, draws=200).loc[first, "contraction"] <= 1
+    assert np.isfinite(toolkit.prior_shift(fit).loc[first]).all()
+    assert toolkit.power_scale(fit).loc[first, "likelihood"] > 0
+    varied, prior = next(iter(fit._priors_in_use().items()))
+    assert toolkit.prior_grid(fit, {varied: [prior]}, jobs=1)["quantity"][0] == first
+
+
+@every_model
+def test_a_users_names_stay_text(name):
+    fit = small_fit(name)
+    assert "<b>" not in fit._repr_html_()
+    for _, plot in fit.model.figures:
+        plot(fit)
+        plt.gcf().canvas.draw()
+
+
+@every_model
+def test_a_fit_too_big_for_memory_is_refused_before_it_starts(name):
+    with pytest.raises(toolkit.DataError, match="GB of memory"):
+        small_fit(name).refit(draws=10**9)
+
+
+@every_model
+def test_the_verbs_take_the_same_arguments(name):
+    package = getattr(toolkit, name)
+    expected = {
+        package.fit: ["data", "priors", "columns", "draws", "warmup", "chains", "seed", "progress"],
+        package.prior_predictive: ["data", "priors", "columns", "draws", "seed"],
+        package.posterior_predictive: ["fit", "seed"],
+        package.simulate: ["seed"],
+        package.plot_predictive: ["fit", "ax"],
+        package.plot_diagram: ["ax"],
+    }
+    for function, shared in expected.items():
+        assert [p for p in inspect.signature(function).parameters if p in shared] == shared
+    other = small_fit(models.NAMES[models.NAMES.index(name) - 1])
+    with pytest.raises(TypeError, match=f"result of {name}.fit"):
+        package.posterior_predictive(other)
+
+
+def test_imports_run_one_way():
+    root = Path(toolkit.__file__).parent
+    for path in root.glob("*/**/*.py"):
+        layer, *inside = path.relative_to(root).parts
+        if layer in ("cli", "exercises"):
+            continue
+        own = ("toolkit.models." + inside[0],) if layer == "models" else ()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module:
+                above = ("toolkit.models", "toolkit.cli", "toolkit.exercises")
+                assert node.module != "toolkit", path
+                assert not node.module.startswith(above) or node.module.startswith(own), path
