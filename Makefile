@@ -6,6 +6,7 @@ export PATH := $(BIN):$(PATH)
 .PHONY: book lab test exercises case-studies clean
 
 book: $(READY)
+	"$(BIN)/python" scripts/run_chapters.py
 	UNCOUNTED_STATIC=1 "$(BIN)/jupyter-book" build . --all --warningiserror --keep-going
 	"$(BIN)/python" scripts/check_book.py _build/html
 	@echo "The book is at $(CURDIR)/_build/html/index.html"
@@ -26,8 +27,7 @@ exercises: $(READY)
 
 # Case studies need real data, so the book shows the outputs that this stores in them.
 case-studies: $(READY)
-	UNCOUNTED_STATIC=1 "$(BIN)/jupyter-nbconvert" --to notebook --execute --inplace \
-		--ExecutePreprocessor.record_timing=False book/case_studies/*.ipynb
+	"$(BIN)/python" scripts/store_case_studies.py
 
 clean:
 	rm -rf _build

@@ -5,7 +5,7 @@ only_build_toc_files: true
 exclude_patterns: [".*", "**/.*", _build]
 
 execute:
-  execute_notebooks: force
+  execute_notebooks: cache  # which `make book` fills afresh each time
   timeout: 300
   # Case studies need real data, so the book shows their stored outputs. Exercises stay unanswered.
   exclude_patterns: ["book/case_studies/*", "exercises/*"]

@@ -96,14 +96,14 @@ def plot_periods(
 ) -> Any:
     """Maps by fortnight: reported cases above, and reported plus missed below.
 
+    The arguments not listed here are those of :func:`plot_map`.
+
     Parameters
     ----------
     length
         The days in each map, or the periods if the fit's dates are whole numbers.
     ax
         Two rows of axes, with a column for each stretch of time.
-
-    The other arguments are those of :func:`plot_map`.
     """
     require_fit(fit, "pogit")
     if "date" not in fit.data:
