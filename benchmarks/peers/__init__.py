@@ -39,9 +39,9 @@ class Peer(NamedTuple):
 PEERS = {
     "zipcode": (Peer("nutpie", 300, 2000), Peer("jags", 300, 4000)),
     "prison": (Peer("nutpie", 300, 1000), Peer("jags", 200, 2000)),
-    "svi2rt": (Peer("stan", 400, 1000),),
+    "svi2rt": (Peer("stan", 200, 1000),),
     "betabinomial": (Peer("nutpie", 300, 1000, low_rank=True),),
-    "pogit": (Peer("nutpie", 300, 1000, low_rank=True), Peer("jags", 100, 300)),
+    "pogit": (Peer("nutpie", 200, 1000, low_rank=True), Peer("jags", 100, 300)),
 }
 
 

@@ -14,12 +14,15 @@ if (file.exists(task$compiled)) {
 # Load the compiled code once, before the clock starts.
 invisible(suppressMessages(sampling(model, data = task$data, chains = 0)))
 
+# Trees are deep until the metric has been learnt, so cap them and start learning it early.
+control <- list(metric = "dense_e", max_treedepth = 7, adapt_init_buffer = 30, adapt_window = 20)
+
 run_chain <- function(chain) {
   before <- proc.time()
   fit <- sampling(
     model, data = task$data, pars = task$quantities, chains = 1, chain_id = chain,
     warmup = task$warmup, iter = task$warmup + task$draws, seed = task$seed, init_r = 1,
-    control = list(metric = "dense_e"), refresh = 0
+    control = control, refresh = 0
   )
   list(
     cpu = sum((proc.time() - before)[c("user.self", "sys.self")]),
