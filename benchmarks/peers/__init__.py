@@ -41,7 +41,7 @@ PEERS = {
     "prison": (Peer("nutpie", 300, 1000), Peer("jags", 200, 2000)),
     "svi2rt": (Peer("stan", 200, 1000),),
     "betabinomial": (Peer("nutpie", 300, 1000, low_rank=True),),
-    "pogit": (Peer("nutpie", 200, 1000, low_rank=True), Peer("jags", 100, 300)),
+    "pogit": (Peer("nutpie", 200, 1000), Peer("jags", 100, 300)),
 }
 
 

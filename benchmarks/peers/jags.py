@@ -92,7 +92,7 @@ def sample(job: Job) -> Sampled:
         (folder / "data").write_text(_dump(_data(job.model, job.inputs)))
         for chain in range(CHAINS):
             stream = (
-                f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {rng.integers(1e9)}\n'
+                f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {rng.integers(2**30)}\n'
             )
             starts = _dump(_starts(job.model, job.inputs, rng))
             (folder / f"starts{chain}").write_text(starts + stream)
