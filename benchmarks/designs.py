@@ -74,6 +74,7 @@ DESIGNS = [
             "flat sensitivity": {"priors": zipcode.Priors(sensitivity=Uniform(0.25, 0.75))},
         },
     ),
+    *_designs(zipcode, {"areas": 24}, {"draws": 600, "warmup": 200}, {"regression, 24 areas": {}}),
     *_designs(
         zipcode,
         {"areas": 5, "population": 200},

@@ -27,6 +27,7 @@ def case(scale: int = 1) -> tuple[pd.DataFrame, dict[str, Any]]:
         simulated = pogit.simulate(79 * scale, days=73, population=85_000, seed=1)
         return simulated.data, simulated.options
     victoria = datasets.victoria()
+    assert victoria.neighbours is not None
     return victoria.data, {
         "incidence": ["second_dose", "vaccination_centres"],
         "detection": ["tests", "min_temperature", "north_wind"],

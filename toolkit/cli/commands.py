@@ -12,10 +12,10 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from toolkit import models
+from toolkit.arguments import whole_number
 from toolkit.cli.settings import gather
 from toolkit.inference.model import call_with
 from toolkit.inference.storage import replacing
-from toolkit.samplers.chains import whole_number
 
 NOT_CONVERGED = 3
 _PACKAGE = Path(__file__).parents[1]

@@ -6,6 +6,7 @@ import types
 import typing
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 _SET_ANOTHER_WAY = ("data", "priors", "columns")
@@ -14,7 +15,11 @@ _RUN_HELP = {
     "warmup": "Draws of tuning before those.",
     "chains": "The number of chains.",
 }
-_CONTAINERS = {None: "", list: "a list of ", dict: "a table in which each value is "}
+_CONTAINERS: dict[type | None, str] = {
+    None: "",
+    list: "a list of ",
+    dict: "a table in which each value is ",
+}
 _WORDS = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
 
 
@@ -34,6 +39,8 @@ class Option:
 
     def checked(self, value: Any) -> Any:
         """A value from a settings file, if it is of the right type."""
+        if isinstance(value, date):  # TOML has dates of its own
+            value = value.isoformat()
         if self.container is list and not isinstance(value, list):
             value = [value]
         if self.container is None:

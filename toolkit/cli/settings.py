@@ -5,10 +5,10 @@ import tomllib
 from argparse import Namespace
 from collections.abc import Iterable, Sequence
 from dataclasses import fields
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from toolkit.arguments import nearest
 from toolkit.cli.arguments import FILE_OPTIONS
 from toolkit.cli.options import options_of
 from toolkit.data.sheets import File
@@ -43,8 +43,8 @@ def parse_prior(name: str, text: Any) -> Any:
 def _refuse_unknown(given: Iterable[str], known: Sequence[str], what: str) -> None:
     for name in given:
         if name not in known:
-            nearest = get_close_matches(name, known, n=1)
-            hint = f" Did you mean {nearest[0]}?" if nearest else ""
+            like = nearest(name, known, 0.6)
+            hint = f" Did you mean {like}?" if like else ""
             raise ValueError(f"There is no {what} {name!r}.{hint} There are: {', '.join(known)}.")
 
 

@@ -3,13 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from difflib import get_close_matches
 from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from toolkit.arguments import nearest
 from toolkit.data.sheets import MOST_ROWS, Sheet, how_to_set, too_many_rows
 from toolkit.data.table import Column, Table, listing
 from toolkit.errors import DataError
@@ -63,9 +63,8 @@ def locate(
             found[column.name] = alike[0]
         elif column.required or name != column.name:
             names = [tidy(cell)[:40] for cell in header if tidy(cell)]
-            spare = {_fold(n): n for n in names if not _count_matches([n], wanted)}
-            nearest = get_close_matches(_fold(name), list(spare), n=1, cutoff=0.5)
-            guess = spare[nearest[0]] if nearest else "Your header"
+            spare = [other for other in names if not _count_matches([other], wanted)]
+            guess = nearest(name, spare, 0.5) or "Your header"
             raise DataError(
                 f"In {source} there is no column {name!r}. Its columns are: "
                 f"{', '.join(names[:20]) or 'none'}. If one of them is {column.name}, say so with "

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from toolkit.arguments import nearest
 from toolkit.errors import DataError
 
 Shapes = Mapping[str, Any] | str | PathLike[str]
@@ -68,9 +68,8 @@ def require_on_map(names: Iterable[str], on_map: Sequence[str]) -> None:
     known = set(on_map)
     missing = [name for name in names if name not in known]
     if missing:
-        folded = {name.casefold(): name for name in on_map}
-        nearest = get_close_matches(missing[0].casefold(), list(folded), n=1, cutoff=0.0)
-        hint = f" The nearest name on the map is {folded[nearest[0]]!r}." if nearest else ""
+        like = nearest(missing[0], on_map)
+        hint = f" The nearest name on the map is {like!r}." if like else ""
         more = f" {len(missing) - 1} more names are missing too." if missing[1:] else ""
         raise DataError(
             f"{missing[0]!r} is in the data but not on the map.{hint}{more} "

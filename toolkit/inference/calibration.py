@@ -16,13 +16,13 @@ import xarray as xr
 from numpy.polynomial.legendre import legvander
 from scipy import stats
 
+from toolkit.arguments import whole_number
 from toolkit.data.reading import Source
 from toolkit.errors import DataError
 from toolkit.inference.diagnostics import flatten
 from toolkit.inference.fit import Fit
 from toolkit.inference.model import Model, call_with
 from toolkit.inference.studies import run_study
-from toolkit.samplers.chains import whole_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

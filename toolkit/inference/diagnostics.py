@@ -9,6 +9,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from toolkit.arguments import proportion
+
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 _FEWEST_DRAWS = 8  # fewer cannot be split into halves and compared
@@ -85,8 +87,7 @@ def summarise(
         effective sample sizes ``ess_bulk`` and ``ess_tail``; and ``r_hat``. The last four are
         NaN for a quantity that never varies.
     """
-    if not 0 < probability < 1:
-        raise ValueError(f"probability must lie between 0 and 1, not {probability!r}.")
+    proportion("probability", probability)
     labels, values = flatten(draws, names)
     pooled = values.reshape(len(labels), values.shape[1] * values.shape[2])
     lower, upper = np.quantile(pooled, [(1 - probability) / 2, (1 + probability) / 2], axis=1)

@@ -4,7 +4,6 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -12,19 +11,13 @@ from joblib import cpu_count
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from toolkit.arguments import whole_number
 from toolkit.environment import memory_limit
 from toolkit.errors import DataError
 from toolkit.samplers.progress import progress_bar
 
 Result = TypeVar("Result")
 Tick = Callable[[int], None]
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    """Return an argument as an ``int``, or say what is wrong with it."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    return int(value)
 
 
 def settle_seed(seed: int | None) -> int:

@@ -27,6 +27,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.stats import chi2
 
 from toolkit.samplers.chains import Run, Tick, run_chains
+from toolkit.samplers.naming import check_names, named_draws
 
 Array = NDArray[np.float64]
 LogDensity = Callable[[Array], Array]
@@ -272,8 +273,7 @@ def ensemble(
     size, needed = starts.shape[1], run.chains * walkers_for(starts.shape[1])
     if len(starts) < needed:
         raise ValueError(f"start has {len(starts)} rows, but needs one for each walker: {needed}.")
-    if names is not None and (len(names) != size or len(set(names)) != size):
-        raise ValueError(f"names must hold {size} different names, one for each coordinate.")
+    check_names(names, size)
 
     def one_by_one(points: Array) -> Array:
         return np.squeeze([log_density(point) for point in points])
@@ -284,10 +284,4 @@ def ensemble(
         lambda rng, tick: run_ensemble(heights, next(shares), run, rng, tick), run, threads=False
     )
     points = np.stack([e.draws for e in ensembles])
-    variables: dict[str, Any] = {"x": (("chain", "draw", "coordinate"), points)}
-    if names is not None:
-        variables = {name: (("chain", "draw"), points[..., i]) for i, name in enumerate(names)}
-    dataset = xr.Dataset(variables)
-    dataset = dataset.assign_coords({dim: np.arange(n) for dim, n in dataset.sizes.items()})
-    acceptance = [float(e.acceptance.mean()) for e in ensembles]
-    return dataset.assign_attrs(acceptance=acceptance, seed=run.seed)
+    return named_draws(points, names, [float(e.acceptance.mean()) for e in ensembles], run)

@@ -18,6 +18,7 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
 from toolkit.samplers.chains import Run, Tick, run_chains
+from toolkit.samplers.naming import check_names, named_draws
 
 Vector = NDArray[np.float64]
 LogDensity = Callable[[Vector], float]
@@ -133,8 +134,7 @@ def metropolis(
     if starts.ndim != 2 or len(starts) not in (1, run.chains) or not starts.size:
         raise ValueError(f"start must be one point, or {run.chains} rows: one for each chain.")
     size = starts.shape[1]
-    if names is not None and (len(names) != size or len(set(names)) != size):
-        raise ValueError(f"names must hold {size} different names, one for each coordinate.")
+    check_names(names, size)
     for point in starts:
         if not np.isfinite(point).all() or _evaluate(log_density, point) == -math.inf:
             raise ValueError(f"The density is zero at the start, {point}. Choose a possible point.")
@@ -144,9 +144,4 @@ def metropolis(
         lambda rng, tick: _chain(log_density, next(waiting), run, rng, tick), run, threads=False
     )
     points = np.stack([visited for visited, _ in results])
-    if names is None:
-        dataset = xr.Dataset({"x": (("chain", "draw", "coordinate"), points)})
-    else:
-        dataset = xr.Dataset({n: (("chain", "draw"), points[..., i]) for i, n in enumerate(names)})
-    dataset = dataset.assign_coords({dim: np.arange(n) for dim, n in dataset.sizes.items()})
-    return dataset.assign_attrs(acceptance=[rate for _, rate in results], seed=run.seed)
+    return named_draws(points, names, [rate for _, rate in results], run)

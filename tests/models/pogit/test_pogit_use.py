@@ -116,8 +116,8 @@ def test_a_trend_can_cover_all_areas():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"family": "binomial"}, "family must be one of"),
-        ({"trend_in": "both"}, "trend_in must be one of"),
+        ({"family": "binomial"}, "family must be 'poisson', "),
+        ({"trend_in": "both"}, "trend_in must be 'incidence', "),
         ({"trend_in": "floating"}, "needs trend_areas"),
         ({"robust": "no"}, "True or False"),
         ({"incidence": 3}, "list of names"),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from toolkit.arguments import one_of
 from toolkit.data.datasets.files import RealData, credit, fetch
 
 # Each zone's part of the file name, its treatment plants, and the paper's vaccination rate.
@@ -54,8 +55,7 @@ def louisville(zone: str = "county") -> Louisville:
         ``data`` has the columns ``date``, ``tested`` and ``positive``. The tables ``wastewater``,
         ``admissions`` and ``reported`` cover a longer time.
     """
-    if zone not in _ZONES:
-        raise ValueError(f"zone must be one of {', '.join(_ZONES)}, not {zone!r}.")
+    one_of("zone", zone, _ZONES)
     part, sites, vaccination_rate = _ZONES[zone]
     survey = _dated(
         pd.read_csv(fetch(f"louisville/data_msd_{part}.csv")),

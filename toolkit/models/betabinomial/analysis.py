@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit, gammaln
 
+from toolkit.arguments import whole_number
 from toolkit.data.reading import Source
 from toolkit.inference.fit import Fit, require_fit
 from toolkit.models.betabinomial.density import beta_binomial, log_rising
@@ -23,7 +24,6 @@ from toolkit.models.betabinomial.model import (
     products,
 )
 from toolkit.models.betabinomial.panel import Panel, run_forwards
-from toolkit.samplers.chains import whole_number
 from toolkit.samplers.compiled import kernel
 
 _BLOCK = 500_000  # cells times draws worked on at once, to keep memory down

@@ -1,13 +1,12 @@
 """Fit the beta-binomial model to a table."""
 
-import math
 from collections.abc import Mapping, Sequence
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from toolkit.arguments import positive_number
 from toolkit.data.reading import Source
 from toolkit.data.table import Table
 from toolkit.inference.fit import Fit, finish_fit
@@ -119,8 +118,7 @@ def _check_scale_prior(scale_prior: Any, weight: Any, jacobian: Any) -> None:
     for name, value in {"scale_prior": scale_prior, "jacobian": jacobian}.items():
         if not isinstance(value, bool | np.bool_):
             raise ValueError(f"{name} must be True or False, not {value!r}.")
-    if not isinstance(weight, Real) or not 0 < float(weight) < math.inf:
-        raise ValueError(f"scale_weight must be a finite number above 0, not {weight!r}.")
+    positive_number("scale_weight", weight)
     if not scale_prior and (weight != 1 or not jacobian):
         raise ValueError("scale_weight and jacobian are part of the scale prior: turn that on.")
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from toolkit.arguments import one_of
 from toolkit.data.reading import Source, read_table
 from toolkit.data.table import Column, Table
 from toolkit.errors import DataError
@@ -42,8 +43,7 @@ def read(
     bad_rows: str = "refuse",
 ) -> Table:
     """Read and check a table with one row for each region and day, and leave it daily."""
-    if bad_rows not in ("refuse", "drop", "clip"):
-        raise ValueError(f"bad_rows must be 'refuse', 'drop' or 'clip', not {bad_rows!r}.")
+    one_of("bad_rows", bad_rows, ("refuse", "drop", "clip"))
     covariates = covariate_names(covariates)
     least = 0 if cumulative else -(2**53)  # a negative day is a revision, dealt with below
     schema = [

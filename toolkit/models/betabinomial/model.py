@@ -16,7 +16,6 @@ The *signal* is the log-odds under the logit link, and the rate itself under the
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -25,6 +24,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.special import expit, log_expit, logit
 
+from toolkit.arguments import one_of, proportion
 from toolkit.inference.distributions import Distribution, Exponential, Gamma, HalfNormal, Normal
 from toolkit.inference.priors import POSITIVE, PriorSet, prior
 
@@ -89,18 +89,13 @@ class Priors(PriorSet):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        share: Any = self.base_positivity
-        if not isinstance(share, Real) or not 0 < float(share) < 1:
-            raise ValueError(
-                f"base_positivity is a fixed proportion: give 0.1 for 10%, not {share!r}."
-            )
-        object.__setattr__(self, "base_positivity", float(share))
+        share = proportion("base_positivity", self.base_positivity, "Give 0.1 for 10%.")
+        object.__setattr__(self, "base_positivity", share)
 
 
 def check_link(link: str) -> None:
     """Refuse a link that the model does not have."""
-    if link not in ("logit", "rate"):
-        raise ValueError(f"link must be 'logit' or 'rate', not {link!r}.")
+    one_of("link", link, ("logit", "rate"))
 
 
 def design(elapsed: Array, world: Any, covariates: Array) -> Array:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import Legendre, Polynomial
 
+from toolkit.arguments import whole_number
 from toolkit.inference.model import Simulation
 from toolkit.models.betabinomial.model import Priors, check_link, products
 from toolkit.models.betabinomial.panel import Panel, run_forwards
-from toolkit.samplers.chains import whole_number
 
 # The paper's cubic in days, 0.03 t + 0.0003 t² − 0.00001 t³, with its 100 days as the unit.
 _CURVE = Polynomial([0, 3, 3, -10]).convert(kind=Legendre, domain=[0, 1]).coef

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from toolkit.arguments import whole_number
 from toolkit.data.table import show
 from toolkit.inference.diagnostics import summarise
 from toolkit.inference.fit import Fit, require_fit
 from toolkit.models.pogit.predictive import design_of, one_hidden
-from toolkit.samplers.chains import whole_number
 
 PER = 100_000
 

@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from toolkit.models.pogit.compiling import inner_kernel
+from toolkit.samplers.lean import inner_kernel
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int64]

@@ -11,10 +11,10 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from toolkit.inference.distributions import Distribution
-from toolkit.models.pogit.compiling import outer_kernel
 from toolkit.models.pogit.graph import Indices, Vector
 from toolkit.models.pogit.likelihood import FOUND, NEGBIN, SPREAD, ZIP, Rates
 from toolkit.models.pogit.target import SHIFT, Target, Work, new_rates, new_work, score
+from toolkit.samplers.lean import outer_kernel
 
 _ANCHOR_ROUNDS = 3
 _WIDEST_LOG_SD = 0.5

@@ -1,11 +1,11 @@
 """The table, the map and the options that the Poisson-logistic model reads."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
+from toolkit.arguments import nearest, one_of
 from toolkit.data.neighbours import read_neighbours
 from toolkit.data.reading import Source, read_table
 from toolkit.data.table import Column, Table
@@ -77,8 +77,8 @@ def prepare(
     data: Source, columns: Mapping[str, str] | None, **given: Any
 ) -> tuple[Table, dict[str, Any]]:
     """Read the table, and check the options and put them in the form that a fit stores."""
-    require_choice("family", given["family"], FAMILIES)
-    require_choice("trend_in", given["trend_in"], ROLES)
+    one_of("family", given["family"], FAMILIES)
+    one_of("trend_in", given["trend_in"], ROLES)
     if not isinstance(given["robust"], bool | np.bool_):
         raise ValueError(f"robust must be True or False, not {given['robust']!r}.")
     options = given | {name: _names(name, given[name]) for name in (*ROLES, "trend_areas")}
@@ -100,12 +100,6 @@ def prepare(
     return table, options
 
 
-def require_choice(name: str, value: Any, choices: Sequence[str]) -> None:
-    """Refuse an option that is not one of its choices."""
-    if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
-
-
 def _names(option: str, value: Any) -> list[str]:
     if value is None:
         return []
@@ -124,12 +118,10 @@ def _trend_areas(table: Table, areas: list[str], chosen: list[str], trend_in: st
         return []
     if chosen == ["all"] and "all" not in areas:
         chosen = areas
-    folded = {area.casefold(): area for area in areas}
     for name in sorted(set(chosen) - set(areas)):
-        (nearest,) = get_close_matches(name.casefold(), list(folded), n=1, cutoff=0.0)
         raise DataError(
             f"trend_areas names {name!r}, which is not an area in {table.source}. The nearest "
-            f"name there is {folded[nearest]!r}."
+            f"name there is {nearest(name, areas)!r}."
         )
     dates = table.frame["date"].nunique() if "date" in table.frame else 1
     if dates <= TREND_DEGREE:

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from toolkit.models.pogit.compiling import inner_kernel
 from toolkit.models.pogit.graph import Indices, Vector
 from toolkit.samplers.compiled import expit
+from toolkit.samplers.lean import inner_kernel
 
 POISSON, NEGBIN, ZIP = range(3)
 # The positions in a vector of `values`. SPREAD is the overdispersion or the zero inflation.

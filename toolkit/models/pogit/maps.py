@@ -9,13 +9,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 
+from toolkit.arguments import one_of, whole_number
 from toolkit.data.shapes import Shapes
 from toolkit.data.table import show
 from toolkit.inference.fit import Fit, require_fit
 from toolkit.models.pogit.analysis import PER, rank_areas, rows_between
-from toolkit.models.pogit.inputs import require_choice
 from toolkit.models.pogit.predictive import one_hidden
-from toolkit.samplers.chains import whole_number
 from toolkit.teaching.maps import draw_map
 
 _TITLES = {"reported": "Reported", "missed": "Missed", "estimated": "Reported and missed"}
@@ -67,7 +66,7 @@ def plot_map(
     """
     panels = [panels] if isinstance(panels, str) else list(panels)
     for name in panels or [""]:
-        require_choice("Each of panels", name, list(_TITLES))
+        one_of("Each of panels", name, list(_TITLES))
     counts = rank_areas(fit, start=start, end=end)
     counts["estimated"] = counts["reported"] + counts["missed"]
     people = rows_between(fit, start, end).groupby("area")["population"].mean()

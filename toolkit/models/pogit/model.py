@@ -18,7 +18,6 @@ This file says all that in NumPy, for many draws at once. The sampler has a comp
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -27,6 +26,7 @@ from numpy.typing import NDArray
 from scipy import stats
 from scipy.special import expit
 
+from toolkit.arguments import proportion
 from toolkit.inference.distributions import Beta, Distribution, Exponential, HalfNormal, Normal
 from toolkit.inference.priors import POSITIVE, PROBABILITY, PriorSet, prior
 from toolkit.models.pogit.design import Design
@@ -81,13 +81,9 @@ class Priors(PriorSet):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        chance = self.incidence_probability
-        if not isinstance(chance, Real) or not 0 < chance < 1:
-            raise ValueError(
-                f"incidence_probability must be a number between 0 and 1, not {chance!r}. To be "
-                "certain of a term's side, do not let it float."
-            )
-        object.__setattr__(self, "incidence_probability", float(chance))
+        advice = "To be certain of a term's side, do not let it float."
+        chance = proportion("incidence_probability", self.incidence_probability, advice)
+        object.__setattr__(self, "incidence_probability", chance)
 
 
 def rates(design: Design, draws: Draws) -> tuple[Array, Array]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from toolkit.arguments import whole_number
 from toolkit.data.neighbours import Neighbours
 from toolkit.data.reading import Source
 from toolkit.inference.fit import Fit, require_fit
@@ -21,7 +22,6 @@ from toolkit.models.pogit.model import (
     log_probability,
     rates,
 )
-from toolkit.samplers.chains import whole_number
 
 _CELLS_AT_ONCE, _CELLS_IN_ALL = 500_000, 20_000_000
 Compute = Callable[[Draws], Mapping[str, Any]]

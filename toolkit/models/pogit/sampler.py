@@ -17,7 +17,6 @@ from typing import NamedTuple
 
 from numpy.random import Generator
 
-from toolkit.models.pogit.compiling import inner_kernel, outer_kernel
 from toolkit.models.pogit.graph import Indices, Vector
 from toolkit.models.pogit.guide import Guide
 from toolkit.models.pogit.likelihood import FOUND, MISSED, SPREAD, Rates, draw_missed_mean
@@ -33,6 +32,7 @@ from toolkit.models.pogit.target import (
     score,
 )
 from toolkit.samplers.compiled import accept, jump, tuned, tuning_gain
+from toolkit.samplers.lean import inner_kernel, outer_kernel
 
 MOVES = ("leap", "coefficients", "scales", "structured")
 LEAP, COEFFICIENTS, SCALES, MAP = range(4)

@@ -8,14 +8,14 @@ import pandas as pd
 from numpy.random import Generator
 from scipy.special import logit
 
+from toolkit.arguments import one_of, whole_number
 from toolkit.data.neighbours import read_neighbours
 from toolkit.data.shapes import made_up_map
 from toolkit.inference.model import Simulation
 from toolkit.models.pogit.design import TREND_DEGREE, Design
 from toolkit.models.pogit.graph import draw_structured
-from toolkit.models.pogit.inputs import FAMILIES, require_choice
+from toolkit.models.pogit.inputs import FAMILIES
 from toolkit.models.pogit.model import draw_counts
-from toolkit.samplers.chains import whole_number
 
 _GUESSING = 0.05
 _SPREADS = {"negbin": {"overdispersion": 0.3}, "zip": {"zero_inflation": 0.2}}
@@ -81,8 +81,8 @@ def simulate(
     family
         ``"poisson"``, ``"negbin"`` (overdispersion 0.3) or ``"zip"`` (zero inflation 0.2).
     """
-    require_choice("family", family, FAMILIES)
-    require_choice("trend_in", trend_in, ("incidence", "detection"))
+    one_of("family", family, FAMILIES)
+    one_of("trend_in", trend_in, ("incidence", "detection"))
     if not (0 < incidence < 1 and 0 < detection < 1):
         raise ValueError("incidence and detection are proportions: give 0.7 for 70%.")
     if not (0 <= structured_sd < np.inf and 0 <= unstructured_sd < np.inf):

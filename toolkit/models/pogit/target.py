@@ -22,7 +22,6 @@ from numpy.typing import NDArray
 
 from toolkit.inference.distributions import pack
 from toolkit.models.pogit import likelihood
-from toolkit.models.pogit.compiling import inner_kernel
 from toolkit.models.pogit.design import Design
 from toolkit.models.pogit.graph import (
     Graph,
@@ -51,6 +50,7 @@ from toolkit.models.pogit.likelihood import (
 )
 from toolkit.models.pogit.model import Priors
 from toolkit.samplers.compiled import log_prior
+from toolkit.samplers.lean import inner_kernel
 
 SLOTS = {
     "incidence_intercept": INTERCEPT,

@@ -6,12 +6,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
+from toolkit.arguments import proportion, whole_number
 from toolkit.inference.fit import Fit, require_fit
 from toolkit.models.prison import alarms
 from toolkit.models.prison.design import Design
 from toolkit.models.prison.inputs import read_samples
 from toolkit.models.prison.panels import WASTEWATER, Drawn, count_axis, panels
-from toolkit.samplers.chains import whole_number
 from toolkit.teaching.charts import draw_band
 from toolkit.teaching.style import BLACK, BLUE, GREY, PURPLE, RED, as_percent
 
@@ -53,7 +53,7 @@ def plot_action_level(
 
     The arguments are those of :func:`action_level`, which finds where this curve meets the line.
     """
-    design, probability = Design.of(fit), alarms.check_probability(probability)
+    design, probability = Design.of(fit), proportion("probability", probability)
     hurdles = alarms.hurdles_for(whole_number("cases", cases, 1), fit.priors.shape, 64)
     facilities = {own.name: own for own in design.facilities}
 

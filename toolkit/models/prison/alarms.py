@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import betaincinv, ndtr
 
+from toolkit.arguments import proportion, whole_number
 from toolkit.data.reading import Source
 from toolkit.data.table import Table
 from toolkit.inference.fit import Fit, require_fit
@@ -16,14 +17,6 @@ from toolkit.models.prison.analysis import hidden_part
 from toolkit.models.prison.design import INTERCEPT, SLOPE, Design, Facility
 from toolkit.models.prison.inputs import read_samples
 from toolkit.models.prison.model import Vector
-from toolkit.samplers.chains import whole_number
-
-
-def check_probability(value: Any) -> float:
-    """Return a probability as a ``float``, or say what is wrong with it."""
-    if not isinstance(value, Real) or not 0 < float(value) < 1:
-        raise ValueError(f"A probability lies between 0 and 1: give 0.8 for 80%, not {value!r}.")
-    return float(value)
 
 
 def weekly_p_case(fit: Fit) -> pd.DataFrame:
@@ -51,7 +44,9 @@ def thresholds(
     """
     sampled = weekly_p_case(fit).dropna(subset="wastewater")
     tables = {}
-    for probability in map(check_probability, np.atleast_1d(probabilities).tolist()):
+    for probability in (
+        proportion("probability", p) for p in np.atleast_1d(probabilities).tolist()
+    ):
         likely = sampled[sampled["p_case"] >= probability].groupby("facility")
         table = likely["wastewater"].agg(weeks="size", minimum="min", median="median", mean="mean")
         table["mean_p_case"] = likely["p_case"].mean()
@@ -154,7 +149,7 @@ def action_level(
         ``upper``, in the units of ``wastewater``. It is 0 if clean water is enough, and infinite
         if cases do not rise with the wastewater; ``p_rising`` is the probability that they do.
     """
-    design, probability = Design.of(fit), check_probability(probability)
+    design, probability = Design.of(fit), proportion("probability", probability)
     hurdles, rows = hurdles_for(whole_number("cases", cases, 1), fit.priors.shape, 1000), {}
     for facility in design.facilities:
         base, slope, sd = typical_week(fit, design, facility, reported)

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
+from toolkit.arguments import whole_number
 from toolkit.data.reading import Source
 from toolkit.inference.fit import Fit
 from toolkit.models.prison.design import Design, Facility
@@ -19,7 +20,6 @@ from toolkit.models.prison.model import (
     log_probability,
     run_drift,
 )
-from toolkit.samplers.chains import whole_number
 
 
 def draw_weeks(

@@ -19,10 +19,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from toolkit.arguments import whole_number
 from toolkit.inference.fit import Fit, label_draws, require_fit
 from toolkit.models.prison.inputs import covariates_of
 from toolkit.models.prison.model import Priors, Vector
-from toolkit.samplers.chains import whole_number
 
 INTERCEPT, SLOPE, EFFECTS = range(3)
 WEEKLY = ("facility", "week")

@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.random import Generator
 from scipy.special import expit
 
+from toolkit.arguments import one_of
 from toolkit.data.reading import Source
 from toolkit.data.table import Table
 from toolkit.inference.fit import Fit, finish_fit
@@ -92,8 +93,7 @@ def fit(
     """
     run = Run.checked(draws, warmup, chains, seed, progress)
     priors = Priors._or_default(priors)
-    if method not in _SAMPLERS:
-        raise ValueError(f"method must be 'collapsed' or 'textbook', not {method!r}.")
+    one_of("method", method, _SAMPLERS)
     table = read(
         data,
         columns=columns,

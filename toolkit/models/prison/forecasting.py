@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.random import Generator
 from scipy.special import expit, log_expit, softmax
 
+from toolkit.arguments import one_of
 from toolkit.data.reading import Source
 from toolkit.data.table import show
 from toolkit.errors import ConvergenceWarning, DataError, warn
@@ -74,8 +75,7 @@ def _extend(fit: Fit, data: Source, columns: Mapping[str, str] | None, counted: 
 
 
 def _forecast(fit: Fit, design: Design, method: str, seed: int | None) -> xr.Dataset:
-    if method not in _METHODS:
-        raise ValueError(f"method must be one of {', '.join(map(repr, _METHODS))}, not {method!r}.")
+    one_of("method", method, _METHODS)
     rng, fitted = np.random.default_rng(seed), fit.data.groupby("facility").size()
     size = (fit.posterior.sizes["chain"], fit.posterior.sizes["draw"])
     ahead = [facility.weeks[fitted[facility.name] :] for facility in design.facilities]

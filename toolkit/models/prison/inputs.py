@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from toolkit.arguments import one_of, positive_number
 from toolkit.data.reading import Source, read_table
 from toolkit.data.table import Column, Table, listing, show
 from toolkit.errors import DataError
-from toolkit.models.prison.model import positive_number
 
 KEYS = ["facility", "week"]
 _WEEK = pd.Timedelta(days=7)
@@ -22,8 +22,7 @@ _NEEDS = {"population": ["population"], "occupancy": ["population", "capacity"]}
 
 def covariates_of(link: str, reporting: Sequence[str] | None) -> list[str]:
     """Check the options, and return the names of the reporting covariates."""
-    if link not in ("linear", "log"):
-        raise ValueError(f"link must be 'linear' or 'log', not {link!r}.")
+    one_of("link", link, ("linear", "log"))
     if reporting is None:
         return ["population", "occupancy"] if link == "linear" else []
     names = [reporting] if isinstance(reporting, str) else list(reporting)

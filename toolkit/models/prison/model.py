@@ -14,7 +14,6 @@ binomial gives another, so the reported cases are negative binomial too, with lo
 
 import math
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,7 @@ from numpy.typing import NDArray
 from scipy.special import betaln, expit, log_expit
 from scipy.stats import truncnorm
 
+from toolkit.arguments import positive_number
 from toolkit.inference.distributions import Normal
 from toolkit.inference.priors import PriorSet, prior
 
@@ -72,13 +72,6 @@ class Priors(PriorSet):
         super().__post_init__()
         for name in ("drift_sd", "reporting_sd", "shape"):
             object.__setattr__(self, name, positive_number(name, getattr(self, name)))
-
-
-def positive_number(name: str, value: Any) -> float:
-    """Return an argument as a ``float``, or say what is wrong with it."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise ValueError(f"{name} must be a fixed number above 0, not {value!r}.")
-    return float(value)
 
 
 def is_stationary(persistence: Vector) -> NDArray[np.bool_]:

@@ -12,8 +12,8 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from toolkit.arguments import proportion
 from toolkit.inference.fit import Fit, require_fit
-from toolkit.models.prison.alarms import check_probability
 from toolkit.models.prison.analysis import posterior_predictive
 from toolkit.models.prison.inputs import read_samples
 from toolkit.models.prison.panels import WASTEWATER, Drawn, count_axis, panels, week_axis
@@ -82,7 +82,10 @@ def plot_data(
         ax.plot(rows["week"], rows["wastewater"], ".-", color=GREEN, ms=2, label="Wastewater")
         if probability is not None:
             p_case = _own(fit.posterior["p_case"], rows).mean(("chain", "draw")).to_numpy()
-            high, words = rows[p_case >= check_probability(probability)], f"p ≥ {probability:.0%}"
+            high, words = (
+                rows[p_case >= proportion("probability", probability)],
+                f"p ≥ {probability:.0%}",
+            )
             ax.plot(high["week"], high["wastewater"], "o", color=RED, mfc="none", label=words)
         ax.set(ylabel=WASTEWATER, ylim=(0, None))
         _draw_case_bars(ax, rows)

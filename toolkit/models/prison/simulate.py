@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from toolkit.arguments import whole_number
 from toolkit.inference.model import Simulation
 from toolkit.models.prison.analysis import draw_weeks
 from toolkit.models.prison.design import Design
 from toolkit.models.prison.model import Priors, Vector, is_stationary, run_drift
-from toolkit.samplers.chains import whole_number
 
 # Han and others (2023). Table A.1: capacity, and the lowest, mean and highest population.
 # Table D.3: persistence.

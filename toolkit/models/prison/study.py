@@ -9,12 +9,13 @@ from typing import Any
 
 import pandas as pd
 
+from toolkit.arguments import positive_number, proportion
 from toolkit.inference.distributions import Normal
 from toolkit.inference.fit import Fit, require_fit
 from toolkit.inference.studies import run_study
 from toolkit.models.prison import fitting
-from toolkit.models.prison.alarms import check_probability, thresholds
-from toolkit.models.prison.model import Priors, positive_number
+from toolkit.models.prison.alarms import thresholds
+from toolkit.models.prison.model import Priors
 
 
 def _one_fit(
@@ -73,7 +74,7 @@ def threshold_grid(
     if not checked:
         raise ValueError("variances is empty. Give at least one, as in [1].")
     shared = {"data": fit.data, "priors": fit.priors, "options": fit.options}
-    shared["probability"] = check_probability(probability)
+    shared["probability"] = proportion("probability", probability)
     cases = [
         shared | {"variances": {"persistence": first, "reporting_effect": second}}
         for first, second in product(checked, repeat=2)

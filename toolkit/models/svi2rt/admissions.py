@@ -8,14 +8,14 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
+from toolkit.arguments import number, whole_number
 from toolkit.data.reading import Source
 from toolkit.errors import DataError
 from toolkit.inference.fit import label_draws
-from toolkit.models.svi2rt.inputs import Assumptions, number
+from toolkit.models.svi2rt.inputs import Assumptions
 from toolkit.models.svi2rt.linear import draw_correlation, draw_regression, medians, pearson, stream
 from toolkit.models.svi2rt.wastewater import FEWEST_WEEKS, WastewaterRegression, require_regression
 from toolkit.models.svi2rt.weekly import weekly_admissions
-from toolkit.samplers.chains import whole_number
 
 _FEWEST_PAIRS = 3  # two points always lie on a line
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.stats import binom
 
+from toolkit.arguments import whole_number
 from toolkit.data.reading import Source
 from toolkit.data.table import show
 from toolkit.inference.fit import Fit, label_draws, require_fit
@@ -17,7 +18,6 @@ from toolkit.models.svi2rt.model import (
     positive_rate,
     quantities,
 )
-from toolkit.samplers.chains import whole_number
 
 
 def prior_predictive(

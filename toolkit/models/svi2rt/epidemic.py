@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from toolkit.arguments import whole_number
 from toolkit.data.reading import Source, read_table
 from toolkit.data.table import Column, show
 from toolkit.errors import DataError
 from toolkit.inference.fit import Fit
 from toolkit.models.svi2rt.inputs import LONGEST_SPAN, Assumptions, as_date
 from toolkit.models.svi2rt.model import PARAMETERS, compartments, reproduction_number
-from toolkit.samplers.chains import whole_number
 
 
 def curves(parameters: xr.Dataset, assumed: Assumptions, end: pd.Timestamp) -> xr.Dataset:

@@ -1,15 +1,15 @@
 """The serosurvey that the SVI2RT model reads, and the assumptions that go with it."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Number, Real
+from numbers import Number
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from toolkit.arguments import number
 from toolkit.data.reading import Source, read_table
 from toolkit.data.table import Column, Table, show
 from toolkit.errors import DataError
@@ -32,15 +32,6 @@ def as_date(name: str, value: Any) -> pd.Timestamp:
     if not isinstance(date, pd.Timestamp):
         raise ValueError(f"{name} must be a date such as '2021-04-23', not {value!r}.")
     return date.tz_localize(None).normalize()
-
-
-def number(name: str, value: Any, low: float, high: float = math.inf, advice: str = "") -> float:
-    """Return an argument as a finite ``float`` from ``low`` to ``high``, or say what is wrong."""
-    is_number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-    if not (is_number and low <= value <= high):
-        limits = f"from {low:g} to {high:g}" if high < math.inf else f"of at least {low:g}"
-        raise ValueError(f"{name} must be a number {limits}, not {value!r}. {advice}".strip())
-    return float(value)
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from scipy.stats import beta
 
+from toolkit.arguments import one_of
 from toolkit.inference.fit import Fit, require_fit
 from toolkit.models.svi2rt.analysis import posterior_predictive
 from toolkit.models.svi2rt.epidemic import crossing_day, trajectories
@@ -121,8 +122,7 @@ def plot_trajectory(
 
     ``truth`` is a simulation's ``epidemic``.
     """
-    if name not in CURVES:
-        raise ValueError(f"name must be one of {', '.join(CURVES)}, not {name!r}.")
+    one_of("name", name, CURVES)
     draws, ax = trajectories(fit, population=population)[name], axes_or_new(ax)
     draw_band(ax, draws["date"], draws, label="Median and 95% band")
     if truth is not None:

@@ -8,13 +8,13 @@ import pandas as pd
 import xarray as xr
 from numpy.random import Generator
 
+from toolkit.arguments import number, whole_number
 from toolkit.inference.model import Simulation
 from toolkit.models.svi2rt.epidemic import curves
-from toolkit.models.svi2rt.inputs import Assumptions, as_date, first_day, number, read
+from toolkit.models.svi2rt.inputs import Assumptions, as_date, first_day, read
 from toolkit.models.svi2rt.model import PARAMETERS, PER_DATE, positive_rate, quantities
 from toolkit.models.svi2rt.solver import FASTEST_RATE, RHO
 from toolkit.models.svi2rt.weekly import PER
-from toolkit.samplers.chains import whole_number
 
 _START = "2021-04-23"
 _SITES = ("North", "South", "West")

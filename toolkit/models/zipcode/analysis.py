@@ -7,6 +7,7 @@ import xarray as xr
 from scipy.special import expit
 from scipy.stats import binom
 
+from toolkit.arguments import whole_number
 from toolkit.data.reading import Source
 from toolkit.inference.fit import Fit, label_draws, require_fit
 from toolkit.models.zipcode.inputs import read
@@ -17,7 +18,6 @@ from toolkit.models.zipcode.model import (
     reported_rate,
     standardised_deprivation,
 )
-from toolkit.samplers.chains import whole_number
 
 
 def prior_predictive(

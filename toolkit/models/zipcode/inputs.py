@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from toolkit.arguments import one_of
 from toolkit.data.reading import Source, read_table
 from toolkit.data.table import Column, Table
 from toolkit.errors import DataError
@@ -14,10 +15,7 @@ def read(
     prevalence_model: str = "regression",
 ) -> Table:
     """Read and check a table with one row for each area."""
-    if prevalence_model not in ("regression", "uniform"):
-        raise ValueError(
-            f"prevalence_model must be 'regression' or 'uniform', not {prevalence_model!r}."
-        )
+    one_of("prevalence_model", prevalence_model, ("regression", "uniform"))
     regression = prevalence_model == "regression"
     schema = [
         Column("zip", "postcode"),

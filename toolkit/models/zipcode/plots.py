@@ -12,6 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from scipy.special import expit
 
+from toolkit.arguments import one_of
 from toolkit.data.shapes import Shapes
 from toolkit.inference.distributions import Distribution
 from toolkit.inference.fit import Fit, require_fit
@@ -211,8 +212,7 @@ def plot_study(study: pd.DataFrame, *, measure: str = "coverage", ax: Axes | Non
         "coverage": "Areas whose 95% interval\nholds the truth",
         "mean_squared_error": "Mean squared error",
     }
-    if measure not in labels:
-        raise ValueError(f"measure must be one of {', '.join(labels)}, not {measure!r}.")
+    one_of("measure", measure, labels)
     ax = axes_or_new(ax, (8.5, 3.9))
     table = study.pivot_table(
         measure, ["intercept", "sensitivity"], ["prevalence_prior", "sensitivity_prior"], sort=False

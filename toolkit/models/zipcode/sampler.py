@@ -42,15 +42,22 @@ from toolkit.samplers.compiled import (
     accept,
     expit,
     jump,
-    kernel,
     log_prior,
     logit,
     tuned,
     tuning_gain,
 )
+from toolkit.samplers.lean import inner_kernel, outer_kernel
 
 
-@kernel
+@inner_kernel
+def overwrite(old: Vector, new: Vector) -> None:
+    """Copy numbers over the start of another vector."""
+    for i in range(len(new)):
+        old[i] = new[i]
+
+
+@inner_kernel
 def follow(
     area: np.record, prevalence: float, false_rate: float, setup: Setup
 ) -> tuple[float, float]:
@@ -61,7 +68,7 @@ def follow(
     return new_centre + stretch * (area.sensitivity - centre), math.log(stretch)
 
 
-@kernel
+@inner_kernel
 def slide(area: np.record, city: Vector, setup: Setup, rng: Generator) -> bool:
     """Propose a new prevalence for one area, and let its sensitivity follow the curve."""
     log_odds = area.log_odds + area.slide_step * jump(rng)
@@ -77,7 +84,7 @@ def slide(area: np.record, city: Vector, setup: Setup, rng: Generator) -> bool:
     return True
 
 
-@kernel
+@inner_kernel
 def jiggle(area: np.record, city: Vector, setup: Setup, rng: Generator) -> bool:
     """Propose a new sensitivity for one area: a step across the curve."""
     _, width = curve(area, area.prevalence, city[FALSE_RATE], setup)
@@ -89,17 +96,21 @@ def jiggle(area: np.record, city: Vector, setup: Setup, rng: Generator) -> bool:
     return True
 
 
-@kernel
-def update_areas(areas: Areas, city: Vector, setup: Setup, gain: float, rng: Generator) -> None:
-    """Move each area along its curve and across it."""
-    for area in areas:
+@inner_kernel
+def update_areas(
+    areas: Areas, city: Vector, across: bool, setup: Setup, gain: float, rng: Generator
+) -> None:
+    """Move each area along its curve and, if asked, across it."""
+    for i in range(len(areas)):
+        area = areas[i]
         moved = slide(area, city, setup, rng)
         area.slide_step = tuned(area.slide_step, moved, gain, JUMP_ACCEPTANCE)
-        moved = jiggle(area, city, setup, rng)
-        area.jiggle_step = tuned(area.jiggle_step, moved, gain, JUMP_ACCEPTANCE)
+        if across:
+            moved = jiggle(area, city, setup, rng)
+            area.jiggle_step = tuned(area.jiggle_step, moved, gain, JUMP_ACCEPTANCE)
 
 
-@kernel
+@inner_kernel
 def draw_regression(areas: Areas, city: Vector, setup: Setup, rng: Generator) -> None:
     """Draw the intercept, effect and precision exactly: their priors are conjugate."""
     level, slope, squares = line_through(areas)
@@ -115,12 +126,19 @@ def draw_regression(areas: Areas, city: Vector, setup: Setup, rng: Generator) ->
     city[PRECISION] = rng.standard_gamma(shape + len(areas) / 2) / (rate + squares / 2)
 
 
-@kernel
+@inner_kernel
 def update_regression(
-    areas: Areas, trial: Areas, city: Vector, which: int, step: float, setup: Setup, rng: Generator
+    areas: Areas,
+    trial: Areas,
+    city: Vector,
+    new: Vector,
+    which: int,
+    step: float,
+    setup: Setup,
+    rng: Generator,
 ) -> bool:
     """Propose one regression parameter, keeping each area as many sds from the line as it is."""
-    new = city.copy()
+    overwrite(new, city)
     change = step * jump(rng)
     new[which] = city[which] * math.exp(change) if which == PRECISION else city[which] + change
     scale = math.sqrt(city[PRECISION] / new[PRECISION])
@@ -136,12 +154,19 @@ def update_regression(
     return settle(log_ratio, areas, trial, city, new, rng)
 
 
-@kernel
+@inner_kernel
 def update_specificity(
-    areas: Areas, trial: Areas, city: Vector, drag: bool, step: float, setup: Setup, rng: Generator
+    areas: Areas,
+    trial: Areas,
+    city: Vector,
+    new: Vector,
+    drag: bool,
+    step: float,
+    setup: Setup,
+    rng: Generator,
 ) -> bool:
     """Propose a false-positive rate. With ``drag``, prevalences move to keep the reported rates."""
-    new = city.copy()
+    overwrite(new, city)
     old_rate = city[FALSE_RATE]
     new_rate = new[FALSE_RATE] = abs(old_rate + step * jump(rng))
     log_ratio = log_prior(setup.specificity, 1 - new_rate) - log_prior(
@@ -168,7 +193,7 @@ def update_specificity(
     return settle(log_ratio, areas, trial, city, new, rng)
 
 
-@kernel
+@inner_kernel
 def carry_regression(areas: Areas, trial: Areas, city: Vector, new: Vector, setup: Setup) -> float:
     """Move the line and its spread as far as the areas have moved. Returns their log ratio."""
     level, _, squares = line_through(areas)
@@ -180,15 +205,14 @@ def carry_regression(areas: Areas, trial: Areas, city: Vector, new: Vector, setu
     return change + len(areas) / 2 * math.log(tightening)
 
 
-@kernel
+@inner_kernel
 def settle(
     log_ratio: float, areas: Areas, trial: Areas, city: Vector, new: Vector, rng: Generator
 ) -> bool:
     """Accept or reject a proposal for the whole city."""
     if not accept(log_ratio, rng):
         return False
-    for i in range(len(city)):
-        city[i] = new[i]
+    overwrite(city, new)
     for i in range(len(areas)):
         area, moved = areas[i], trial[i]
         area.log_odds, area.prevalence = moved.log_odds, moved.prevalence
@@ -196,11 +220,12 @@ def settle(
     return True
 
 
-@kernel
+@outer_kernel
 def advance(
     areas: Areas,
     trial: Areas,
     city: Vector,
+    new: Vector,
     steps: Vector,
     setup: Setup,
     span: tuple[int, int, int],
@@ -209,34 +234,42 @@ def advance(
 ) -> None:
     """Run iterations ``first`` to ``stop``, and write those after warm-up into ``kept``."""
     first, stop, warmup = span
-    for area in areas:
+    for i in range(len(areas)):
+        area = areas[i]
         area.score = area_score(area, area.prevalence, area.sensitivity, city[FALSE_RATE], setup)
     for iteration in range(first, stop):
         gain = tuning_gain(iteration, warmup)
         for sweep in range(setup.sweeps):
-            update_areas(areas, city, setup, gain, rng)
-            for which in (FALSE_RATE, FALSE_RATE if sweep % 3 else UNDRAGGED):
-                drag = which == FALSE_RATE
-                moved = update_specificity(areas, trial, city, drag, steps[which], setup, rng)
+            update_areas(areas, city, setup.thorough or sweep == 0, setup, gain, rng)
+            for turn in range(2 if setup.thorough else 1):
+                drag = turn == 0 or sweep % 3 > 0
+                which = FALSE_RATE if drag else UNDRAGGED
+                moved = update_specificity(areas, trial, city, new, drag, steps[which], setup, rng)
                 steps[which] = tuned(steps[which], moved, gain, JUMP_ACCEPTANCE)
             if setup.regression:
                 draw_regression(areas, city, setup, rng)
-                for which in (INTERCEPT, EFFECT if sweep == 0 else PRECISION):
-                    moved = update_regression(areas, trial, city, which, steps[which], setup, rng)
-                    steps[which] = tuned(steps[which], moved, gain, JUMP_ACCEPTANCE)
+                for turn in range(2 if setup.thorough else 0):
+                    which = INTERCEPT if turn == 0 else PRECISION if sweep else EFFECT
+                    step = steps[which]
+                    moved = update_regression(areas, trial, city, new, which, step, setup, rng)
+                    steps[which] = tuned(step, moved, gain, JUMP_ACCEPTANCE)
         if iteration >= warmup:
             row = kept[iteration - warmup]
-            for i in range(len(city)):
-                row[i] = city[i]
+            overwrite(row, city)
             for i in range(len(areas)):
                 row[4 + 2 * i], row[5 + 2 * i] = areas[i].prevalence, areas[i].sensitivity
 
 
-def sweeps_per_draw(table: pd.DataFrame, priors: Priors) -> int:
-    """Sweep more often between kept draws where the chain is known to move more slowly."""
+def effort(table: pd.DataFrame, priors: Priors) -> tuple[int, bool]:
+    """The sweeps between kept draws, and whether the chain needs every kind of move in each."""
     mean, sd = priors.sensitivity.moments()
     sweeps = round(min(100 * (sd / mean) ** 2, 25))  # a wide prior makes the curves long
-    return max(sweeps, 3 if table["cases"].min() >= 20 else 10)  # few cases make them vague
+    if table["cases"].min() < 20:  # few cases make them vague
+        return max(sweeps, 10), True
+    # Drawing the regression given the areas is enough if they plainly differ by more than their
+    # sensitivities would explain.
+    spread = np.log(table["cases"] / table["population"]).std()
+    return max(sweeps, 3), not (len(table) >= 20 and spread > 1.5 * sd / mean)
 
 
 def sample_chain(
@@ -245,7 +278,7 @@ def sample_chain(
     """Run one chain."""
     setup = Setup(
         regression,
-        sweeps_per_draw(table, priors),
+        *effort(table, priors),
         pack(priors.sensitivity),
         priors.sensitivity.moments(),
         pack(priors.specificity),
@@ -259,7 +292,7 @@ def sample_chain(
     )
     kept = np.empty((run.draws, len(city) + 2 * len(areas)))
     for first, stop in batches(run.warmup + run.draws, 50_000 // (setup.sweeps * len(areas)), tick):
-        advance(areas, trial, city, steps, setup, (first, stop, run.warmup), kept, rng)
+        advance(areas, trial, city, city.copy(), steps, setup, (first, stop, run.warmup), kept, rng)
     draws = {
         "prevalence": kept[:, 4::2],
         "sensitivity": kept[:, 5::2],

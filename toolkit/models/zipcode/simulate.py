@@ -5,11 +5,11 @@ import pandas as pd
 import xarray as xr
 from scipy.special import expit
 
+from toolkit.arguments import whole_number
 from toolkit.data.shapes import made_up_map
 from toolkit.inference.model import Simulation
 from toolkit.models.zipcode.inputs import read
 from toolkit.models.zipcode.model import PER_AREA, draw_counts, standardised_deprivation
-from toolkit.samplers.chains import whole_number
 
 _INTERCEPT_SD, _EFFECT_SD = 0.1, 0.04
 _SENSITIVITY_CONCENTRATION = 10

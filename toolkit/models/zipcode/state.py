@@ -9,7 +9,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from toolkit.models.zipcode.model import Priors, standardised_deprivation
-from toolkit.samplers.compiled import PackedPrior, kernel, log_prior
+from toolkit.samplers.compiled import PackedPrior, log_prior
+from toolkit.samplers.lean import inner_kernel
 
 # Records, so that compiled code can write area.prevalence. `score` caches area_score, and
 # `pinned` runs from 0 to 1 as the area's own data outweigh the prior on its prevalence.
@@ -27,6 +28,7 @@ class Setup(NamedTuple):
 
     regression: bool
     sweeps: int
+    thorough: bool  # whether each sweep makes every kind of move
     sensitivity: PackedPrior
     sensitivity_moments: tuple[float, float]
     specificity: PackedPrior
@@ -36,7 +38,7 @@ class Setup(NamedTuple):
     precision: tuple[float, float]
 
 
-@kernel
+@inner_kernel
 def area_score(
     area: np.record, prevalence: float, sensitivity: float, false_rate: float, setup: Setup
 ) -> float:
@@ -48,7 +50,7 @@ def area_score(
     return likelihood + log_prior(setup.sensitivity, sensitivity)
 
 
-@kernel
+@inner_kernel
 def prevalence_score(
     area: np.record, log_odds: float, prevalence: float, city: Vector, setup: Setup
 ) -> float:
@@ -59,7 +61,7 @@ def prevalence_score(
     return log_prior(setup.prevalence, prevalence) + math.log(prevalence * (1.0 - prevalence))
 
 
-@kernel
+@inner_kernel
 def curve(
     area: np.record, prevalence: float, false_rate: float, setup: Setup
 ) -> tuple[float, float]:
@@ -75,11 +77,12 @@ def curve(
     return variance * (weight * true_rate + mean / sd**2), math.sqrt(variance)
 
 
-@kernel
+@inner_kernel
 def line_through(areas: Areas) -> tuple[float, float, float]:
     """The least-squares intercept and slope of log-odds on deprivation, and the residual sum."""
     total = cross = squares = 0.0
-    for area in areas:
+    for i in range(len(areas)):
+        area = areas[i]
         total += area.log_odds
         cross += area.log_odds * area.deprivation
         squares += area.log_odds**2
@@ -88,7 +91,7 @@ def line_through(areas: Areas) -> tuple[float, float, float]:
     return level, slope, max(squares - level * total - slope * cross, 0.0)
 
 
-@kernel
+@inner_kernel
 def regression_score(city: Vector, setup: Setup) -> float:
     """The log prior density of the intercept, the effect and the log of the precision."""
     intercept = (city[INTERCEPT] - setup.intercept[0]) / setup.intercept[1]

@@ -7,12 +7,12 @@ from os import PathLike
 
 import pandas as pd
 
+from toolkit.arguments import whole_number
 from toolkit.inference.distributions import Normal, Uniform
 from toolkit.inference.studies import run_study
 from toolkit.models.zipcode.fitting import fit
 from toolkit.models.zipcode.model import Priors
 from toolkit.models.zipcode.simulate import simulate
-from toolkit.samplers.chains import whole_number
 
 _INTERCEPT_PRIORS = {
     "informative": Priors().intercept,

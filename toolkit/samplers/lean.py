@@ -1,8 +1,11 @@
-"""Kernels that are cheaper to compile, for a sampler that passes dozens of arrays about.
+"""Kernels that are cheaper to compile and to call, for samplers that pass many arrays about.
 
 Much of the time to compile such code goes on counting references to the arrays, and on unpacking
 them from Python. These decorators leave that out. The price is that a kernel cannot make or
 return an array: it is handed room to work in.
+
+``_nrt`` is not part of Numba's documented interface. Should it go, remove it here: the samplers
+will give the same draws more slowly.
 """
 
 from typing import Any, cast

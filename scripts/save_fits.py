@@ -1,0 +1,39 @@
+"""Save a small fit of each model in the current format, with a plain record of what it holds.
+
+Files that exist are left alone: they stand for what earlier releases wrote.
+"""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import toolkit
+from benchmarks.designs import DESIGNS
+from toolkit.inference.storage import FORMAT
+
+FOLDER = Path(__file__).parents[1] / f"tests/saved_fits/format_{FORMAT}"
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", toolkit.ConvergenceWarning)
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    for name in toolkit.models.NAMES:
+        if (path := FOLDER / f"{name}.nc").exists():
+            continue
+        design = next(design for design in DESIGNS if design.model == name)
+        options = design.options | {"draws": 10, "chains": 2}
+        fit = toolkit.models.find(name).fit(design.data(), seed=1, **options)
+        fit.save(path)
+        record = {
+            "seed": fit.seed,
+            "notes": fit.notes,
+            "options": fit.options,
+            "priors": {prior: repr(value) for prior, value in fit.priors.items()},
+            "data": fit.data.to_csv(index=False, lineterminator="\n"),
+            "posterior": {
+                variable: (draws.dims, float(np.nansum(draws)))
+                for variable, draws in fit.posterior.items()
+            },
+        }
+        path.with_suffix(".json").write_text(json.dumps(record, indent=1) + "\n")

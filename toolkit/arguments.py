@@ -1,0 +1,58 @@
+"""Checks on a user's arguments. Each returns the value, or says what is wrong with it."""
+
+import math
+from collections.abc import Iterable
+from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import Any
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    """A whole number of at least ``least``."""
+    if not (_is_number(value) and isinstance(value, Integral) and int(value) >= least):
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def number(name: str, value: Any, low: float, high: float = math.inf, advice: str = "") -> float:
+    """A finite number from ``low`` to ``high``."""
+    if not (_is_number(value) and low <= value <= high):
+        limits = f"from {low:g} to {high:g}" if high < math.inf else f"of at least {low:g}"
+        raise ValueError(f"{name} must be a number {limits}, not {value!r}. {advice}".strip())
+    return float(value)
+
+
+def positive_number(name: str, value: Any) -> float:
+    """A finite number above 0."""
+    if not (_is_number(value) and value > 0):
+        raise ValueError(f"{name} must be a fixed number above 0, not {value!r}.")
+    return float(value)
+
+
+def proportion(name: str, value: Any, advice: str = "") -> float:
+    """A number above 0 and below 1."""
+    if not (_is_number(value) and 0 < value < 1):
+        raise ValueError(
+            f"{name} must be a number between 0 and 1, not {value!r}. {advice}".strip()
+        )
+    return float(value)
+
+
+def one_of(name: str, value: Any, choices: Iterable[Any]) -> str:
+    """One of a few words."""
+    *others, last = words = [str(choice) for choice in choices]
+    if not isinstance(value, str) or value not in words:
+        listed = f"{', '.join(map(repr, others))} or {last!r}" if others else repr(last)
+        raise ValueError(f"{name} must be {listed}, not {value!r}.")
+    return value
+
+
+def nearest(name: str, known: Iterable[str], likeness: float = 0.0) -> str | None:
+    """The known name that a misspelt one most resembles, if any is as alike as that (0 to 1)."""
+    folded = {other.casefold(): other for other in known}
+    found = get_close_matches(name.casefold(), list(folded), n=1, cutoff=likeness)
+    return folded[found[0]] if found else None
