@@ -87,7 +87,7 @@ def main() -> int:
         say(f"## {model}")
         case = import_module(f"benchmarks.cases.{model}")
         try:
-            data, options = case.case(1)
+            data, options = case.case()
             ours = measure_ours(model, data, options, list(case.QUANTITIES), seeds)
         except DataError as error:
             say(f"Skipped, for want of data: {error}")

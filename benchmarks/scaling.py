@@ -1,6 +1,6 @@
-"""How a default fit's time and memory grow with ten times the data. Linux only.
+"""How a fit's time and memory grow with ten times the data. Linux only.
 
-Both sizes are simulated, since the cases at scale 1 are real data, which differ in more than size.
+Both sizes are simulated, since real data would differ in more than size.
 """
 
 import argparse
@@ -12,18 +12,22 @@ from benchmarks import report
 from benchmarks.peers import PEERS
 from benchmarks.processes import in_new_process
 
-_SMALL, _LARGE = 2, 20
+_SMALL, _LARGE = 1, 10
+_SHORT = {"chains": 1, "draws": 500}
 _MANY_AREAS = 3000
 _METHOD = """\
-Each row is one default fit in a new process. Time is the CPU time of the whole fit, warm-up and
-diagnostics included, over the draws kept. Memory is the peak above that of a process which has
-imported the model and loaded its compiled code. Growth is against the row above.\
+Each row is one fit in a new process: one chain of 500 draws at each scale, and the default for the
+large map. Time is the CPU time of the whole fit, warm-up and diagnostics included, over the draws
+kept. Memory is the peak above that of a process which has loaded the model's compiled code.\
 """
 
 
 def _cases(model: str) -> dict[str, tuple[Any, dict[str, Any]]]:
     case = import_module(f"benchmarks.cases.{model}").case
-    cases = {f"scale {scale}": case(scale) for scale in (_SMALL, _LARGE)}
+    cases = {}
+    for scale in (_SMALL, _LARGE):
+        data, options = case(scale)
+        cases[f"scale {scale}"] = data, options | _SHORT
     if model == "pogit":
         simulate = import_module("toolkit.models.pogit").simulate
         country = simulate(_MANY_AREAS, days=14, population=85_000, seed=1)
@@ -51,7 +55,7 @@ def _rows(model: str) -> list[dict[str, str]]:
                 "Memory, MB": report.figure(cost["megabytes"]),
                 "Growth in memory": memory_growth,
                 "Lowest ESS": report.figure(cost["ess"]),
-                "Converged": "yes" if cost["converged"] else "no",
+                "Largest R-hat": f"{cost['r_hat']:.3f}",
             }
         )
     return rows

@@ -63,11 +63,11 @@ def _resident_megabytes(field: str) -> float:
 
 
 def fit_cost(name: str, data: Any, options: Options, primer: tuple[Any, Options]) -> dict[str, Any]:
-    """A default fit's CPU time, and its peak memory above that of the loaded code (Linux only).
+    """A fit's CPU time, and its peak memory above that of the loaded code (Linux only).
 
     A very short fit to ``primer`` does the imports and loads the compiled code.
     """
-    _model(name).fit(primer[0], **primer[1], draws=10, chains=1, seed=0, progress=False)
+    _model(name).fit(primer[0], **primer[1] | {"draws": 10}, seed=0, progress=False)
     baseline = _resident_megabytes("VmRSS")
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
     fit_model, before = _model(name).fit, time.process_time()
@@ -77,7 +77,7 @@ def fit_cost(name: str, data: Any, options: Options, primer: tuple[Any, Options]
         "megabytes": _resident_megabytes("VmHWM") - baseline,
         "draws": fit.options["draws"] * fit.options["chains"],
         "ess": float(fit.diagnostics["ess_bulk"].min()),
-        "converged": fit.converged,
+        "r_hat": float(fit.diagnostics["r_hat"].max()),
     }
 
 

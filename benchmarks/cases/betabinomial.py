@@ -23,9 +23,9 @@ QUANTITIES: tuple[str, ...] = (
 _INPUT = Path(__file__).parents[2] / "tests" / "reference" / "betabinomial-input.csv"
 
 
-def case(scale: int = 1) -> tuple[pd.DataFrame, dict[str, Any]]:
+def case(scale: int | None = None) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The reference input, or a simulated table with ``scale`` times as many regions."""
     options = {"covariates": ["suppression"]}
-    if scale == 1:
+    if scale is None:
         return pd.read_csv(_INPUT), options
     return betabinomial.simulate(50 * scale, link="rate", as_published=True, seed=1).data, options

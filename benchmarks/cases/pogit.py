@@ -21,9 +21,9 @@ QUANTITIES = (
 _TREND_AREAS = "Brimbank,Casey,Greater Dandenong,Hume,Melton,Moreland,Whittlesea,Wyndham"
 
 
-def case(scale: int = 1) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The data and the options of ``fit``. Above scale 1, a simulation with more areas."""
-    if scale > 1:
+def case(scale: int | None = None) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The data and the options of ``fit``. With a scale, a simulation that many times as large."""
+    if scale is not None:
         simulated = pogit.simulate(79 * scale, days=73, population=85_000, seed=1)
         return simulated.data, simulated.options
     victoria = datasets.victoria()

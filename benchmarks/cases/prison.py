@@ -11,8 +11,8 @@ QUANTITIES: tuple[str, ...] = ("persistence", "reporting_effect", "mean_p_case")
 _INPUT = Path(__file__).parents[2] / "tests" / "reference" / "prison-input.csv"
 
 
-def case(scale: int = 1) -> tuple[pd.DataFrame, dict[str, Any]]:
+def case(scale: int | None = None) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The reference input, or ``scale`` times as many simulated facilities."""
-    if scale == 1:
+    if scale is None:
         return pd.read_csv(_INPUT), {}
     return prison.simulate(14 * scale, seed=1).data, {}

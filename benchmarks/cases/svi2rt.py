@@ -12,9 +12,9 @@ QUANTITIES: tuple[str, ...] = PARAMETERS
 _DAYS_TESTED, _DAYS_SPANNED, _TESTED_A_DAY = 29, 131, 113  # as in the real survey
 
 
-def case(scale: int = 1) -> tuple[pd.DataFrame, dict[str, Any]]:
+def case(scale: int | None = None) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The real counts, or a simulated survey with ``scale`` times as many days of testing."""
-    if scale == 1:
+    if scale is None:
         return datasets.louisville().data, {}
     rows = _DAYS_TESTED * scale
     last = max(rows, _DAYS_SPANNED) - 1

@@ -17,8 +17,8 @@ QUANTITIES = (
 )
 
 
-def case(scale: int = 1) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The data and options to time; above scale 1, a simulated city that many times as large."""
-    if scale == 1:
+def case(scale: int | None = None) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The data and options to time; with a scale, a simulated city that many times as large."""
+    if scale is None:
         return toolkit.datasets.philadelphia().data, {}
     return toolkit.zipcode.simulate(46 * scale, seed=1).data, {}
