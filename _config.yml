@@ -26,5 +26,6 @@ sphinx:
     autodoc_member_order: bysource
     napoleon_use_ivar: true
     html_static_path: [book/_static]
+    html_css_files: [course.css]
     html_theme_options:
       navbar_persistent: []  # the sidebar has a search bar already

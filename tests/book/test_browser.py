@@ -81,6 +81,7 @@ def test_sliders_and_equations_work_on_a_built_page(folder, page):
 
     page.goto((folder / "_build/html/page.html").as_uri())
     page.locator("mjx-container").wait_for()
+    assert page.locator("link[href*='course.css']").count() == 1
     picture, pictures = page.get_by_alt_text("Two maps"), []
     for slider, key in (
         (0, "Home"),
