@@ -214,9 +214,11 @@ def shift_parameters(
     normals = standardise_drift(weeks, factor)
     # The map from normals to drift stretches space, and log_volume is its Jacobian.
     score = log_density(weeks, coefficients, lags, setup) + log_volume
+    trial = np.empty_like(weeks)
     for move in range(len(directions) + 1 + len(lags)):
         k = min(move, len(directions))
-        trial, new, new_lags = weeks.copy(), coefficients.copy(), lags
+        overwrite(trial, weeks)
+        new, new_lags = coefficients.copy(), lags
         if k < len(directions):
             move_coefficients(trial, new, directions[k], effects[k], steps[k] * jump(rng), setup)
         else:
@@ -240,7 +242,8 @@ def shift_parameters(
 def shake_drift(weeks: Weeks, lags: Vector, step: float, setup: Setup, rng: Generator) -> bool:
     """Propose a whole new drift, ``step`` of the way to a fresh draw under the guide."""
     factor, _, _ = guided_factor(weeks, lags, setup)
-    normals, trial = standardise_drift(weeks, factor), weeks.copy()
+    normals, trial = standardise_drift(weeks, factor), np.empty_like(weeks)
+    overwrite(trial, weeks)
     for t in range(len(weeks)):
         normals[t] = math.sqrt(1.0 - step**2) * normals[t] + step * rng.standard_normal()
     build_drift(trial, factor, normals)
