@@ -56,7 +56,7 @@ def fit(arguments: Namespace) -> int:
         read_shapes(arguments.map, [])
 
     result = model.fit(file, **options)
-    print(result._text())
+    print(result._text(), flush=True)
     arguments.out.mkdir(parents=True, exist_ok=True)
     _refuse_overwriting(targets, arguments.overwrite)
     # All three are finished before any is put in place, so old and new results never mix.

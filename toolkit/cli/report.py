@@ -16,7 +16,7 @@ from toolkit._version import __version__
 from toolkit.errors import DataError, DataWarning, warn
 from toolkit.inference.diagnostics import verdict
 from toolkit.inference.fit import Fit, format_number
-from toolkit.inference.sensitivity import contraction, prior_shift
+from toolkit.inference.sensitivity import prior_shift
 from toolkit.teaching.charts import plot_trace
 from toolkit.teaching.style import STYLE
 
@@ -75,7 +75,8 @@ def _leaning(fit: Fit, summary: pd.DataFrame) -> str:
         centre, sd = getattr(fit.priors, strongest[name]).moments()
         sentences.append(
             f"If the prior for {strongest[name]} were centred on {centre + sd:.3g} instead of "
-            f"{centre:.3g}, {name} would move from {means[name]:.3g} to about {moved[name]:.3g}."
+            f"{centre:.3g}, {name} would move from {format_number(means[name], 3)} to about "
+            f"{format_number(moved[name], 3)}."
         )
     sentences = sentences or [
         f"Moving any one prior by one of its standard deviations moves no headline result by as "
@@ -83,13 +84,10 @@ def _leaning(fit: Fit, summary: pd.DataFrame) -> str:
     ]
     table = pd.DataFrame(
         {
-            "Narrower than its prior by": (
-                1 - (1 - contraction(fit, draws=300)["contraction"]) ** 0.5
-            ).map("{:.0%}".format),
             "Leans most on the prior for": strongest,
             "Shift, in posterior sds": shift.map("{:+.2f}".format),
         }
-    ).reindex(shifts.index)
+    )
     return "".join(f"<p>{escape(sentence)}</p>" for sentence in sentences) + _table(table)
 
 
@@ -129,7 +127,8 @@ def write_report(fit: Fit, source: str, shapes: Path | None, path: Path) -> None
             pd.Series({k: repr(v) for k, v in priors.items()}).to_frame(), header=False
         ),
         "diagnostics": _table(
-            slowest[["r_hat", "ess_bulk"]].set_axis(["R-hat", "Effective draws"], axis=1)
+            slowest[["r_hat", "ess_bulk"]].set_axis(["R-hat", "Effective draws"], axis=1),
+            formatters=["{:.3f}".format, "{:,.0f}".format],
         ),
         "trace": _figure(trace, plot_trace, fit, slowest.index[0]),
         "settings": _table(pd.Series(settings, dtype=object).map(_short).to_frame(), header=False),

@@ -143,8 +143,9 @@ class Fit:
         )
 
 
-def format_number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+def format_number(value: float, digits: int = 4) -> str:
+    """A few significant digits, with large numbers written out in full."""
+    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.{digits}g}"
 
 
 def label_draws(

@@ -168,7 +168,7 @@ def log_likelihood(fit: Fit) -> xr.DataArray:
 
 def _estimate(draws: xr.DataArray) -> str:
     low, high = np.quantile(draws, [0.025, 0.975])
-    return f"{float(draws.mean()):.2g} (95% interval {low:.2g} to {high:.2g})"
+    return f"{float(draws.mean()):.3g} (95% interval {low:.3g} to {high:.3g})"
 
 
 def describe(fit: Fit) -> list[str]:
