@@ -19,8 +19,10 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture(autouse=True)
-def close_figures():
-    yield
+def fresh_figures():
+    """Keep one test's figures and style from reaching the next."""
     from matplotlib import pyplot
 
+    with matplotlib.rc_context():
+        yield
     pyplot.close("all")

@@ -33,12 +33,10 @@ def positive_number(name: str, value: Any) -> float:
     return float(value)
 
 
-def proportion(name: str, value: Any, advice: str = "") -> float:
+def proportion(name: str, value: Any, advice: str = "Give 0.8 for 80%.") -> float:
     """A number above 0 and below 1."""
     if not (_is_number(value) and 0 < value < 1):
-        raise ValueError(
-            f"{name} must be a number between 0 and 1, not {value!r}. {advice}".strip()
-        )
+        raise ValueError(f"{name} must be a proportion between 0 and 1, not {value!r}. {advice}")
     return float(value)
 
 

@@ -43,7 +43,7 @@ def test_a_broken_sampler_is_caught(sampler, symptom):
     )
     assert not result.passed and "FAILED" in repr(result)
     assert result.summary()["p_value"].idxmin() == symptom
-    assert result.plot().get_title(loc="left") == symptom.replace("_", " ")
+    assert result.plot().get_title() == symptom.replace("_", " ")
 
 
 def test_the_test_of_uniformity_has_its_stated_size_and_sees_narrow_posteriors():

@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 import time
 
@@ -19,6 +20,15 @@ def test_draws_do_not_depend_on_the_number_of_cores(monkeypatch):
     assert len(set(results[0])) == 4
 
 
+@pytest.fixture
+def interruptible():
+    """A process that a shell starts in the background ignores Ctrl-C unless told otherwise."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize("cause", [KeyboardInterrupt, ZeroDivisionError])
 def test_an_interrupt_or_a_failure_stops_every_chain(monkeypatch, cause):
     monkeypatch.setattr(chains, "cpu_count", lambda: 2)
