@@ -8,6 +8,7 @@ from dataclasses import replace
 from itertools import product
 from os import PathLike
 from typing import Any
+from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
@@ -128,7 +129,8 @@ def power_scale(fit: Fit, names: Names = None, *, priors: Names = None) -> pd.Da
     table = pd.DataFrame(0.0, pd.Index(labels, name="quantity"), list(log_densities))
     for part, total in log_densities.items():
         if np.ptp(total) > 0:  # a flat prior is the same at any power
-            with np.errstate(all="ignore"):
+            # Some versions of ArviZ warn about their own use of xarray.
+            with np.errstate(all="ignore"), catch_warnings(action="ignore", category=FutureWarning):
                 table[part] = arviz_stats.psense(tree, group=part)["answers"].to_numpy()
     cause = np.where(table["likelihood"] >= SENSITIVE, "prior and data conflict", "prior dominates")
     return table.assign(diagnosis=np.where(table["prior"] >= SENSITIVE, cause, ""))
