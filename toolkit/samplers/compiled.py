@@ -34,6 +34,19 @@ def logit(probability: float) -> float:
 
 
 @kernel
+def softplus(x: float) -> float:
+    """log(1 + exp(x)), without overflow. Its derivative is expit(x)."""
+    return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
+
+
+@kernel
+def overwrite(old: Any, new: Any) -> None:
+    """``old[: len(new)] = new`` for vectors, which Numba would take seconds to compile."""
+    for i in range(len(new)):
+        old[i] = new[i]
+
+
+@kernel
 def log_prior(prior: PackedPrior, x: float) -> float:
     """The log density of a packed prior, up to a constant; minus infinity off its support."""
     family, first, second = prior

@@ -1,0 +1,85 @@
+"""exp, log and softplus that a processor can work out for several numbers at once.
+
+Most of a sampler's time goes on these three. A call to the C library handles one number and keeps
+the compiler from vectorising the loop around it, and NumPy's fast versions cannot be called from a
+kernel. These are plain arithmetic, right to a few units in the last place.
+
+A loop gains only if it runs over contiguous arrays from index 0 (slice first), no pass depends on
+the one before, and it calls nothing from ``math``. For one number at a time, use ``math``.
+"""
+
+import math
+from typing import Any, cast
+
+import numba
+import numpy as np
+
+from toolkit.samplers.compiled import Function
+
+_LOG_2 = math.log(2.0)
+# log 2 in two parts. The first ends in zeros, so its product with an exponent is exact.
+_LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10
+_ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest whole number in a float's last bits
+_ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+_ATANH_SERIES = tuple(2 / power for power in range(19, 0, -2))
+
+
+def vector_kernel(function: Function) -> Function:
+    """Compile a kernel whose sums may be added up in any order, as vectorising them requires."""
+    options: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
+    return cast(Function, numba.njit(cache=True, nogil=True, **options)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a function of numbers into each loop that calls it, its arithmetic kept in order."""
+    options: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+    return cast(Function, numba.njit(forceinline=True, **options)(function))
+
+
+@inlined
+def polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    """A polynomial's value, given its coefficients from the highest power down."""
+    total = coefficients[0]
+    for i in range(1, len(coefficients)):
+        total = total * x + coefficients[i]
+    return total
+
+
+@inlined
+def exp(x: float) -> float:
+    """e to the power x, taken as 0 below x = -708 and as infinite above 709."""
+    # x = k log 2 + rest, so exp(x) = 2^k exp(rest), and the rest is small enough for a series.
+    rounded = x * (1 / _LOG_2) + _ROUNDER
+    k = rounded - _ROUNDER
+    rest = (x - k * _LOG_2_HIGH) - k * _LOG_2_LOW
+    two_to_k = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
+    value = float(two_to_k * polynomial(_EXP_SERIES, rest))
+    value = 0.0 if x < -708.0 else value
+    return math.inf if x > 709.0 else value
+
+
+@inlined
+def log(x: float) -> float:
+    """The natural logarithm. Numbers below 1e-307 count as 0."""
+    # x = 2^k m with m near 1, and log m = 2 atanh((m - 1) / (m + 1)).
+    bits = np.float64(x).view(np.int64)
+    k = (bits - _ROOT_HALF_BITS) >> 52
+    m = np.int64(bits - (k << 52)).view(np.float64)
+    power = np.int64(k + _ROUNDER_BITS).view(np.float64) - _ROUNDER
+    ratio = float((m - 1.0) / (m + 1.0))
+    value = float(power * _LOG_2 + ratio * polynomial(_ATANH_SERIES, ratio * ratio))
+    value = value if x < math.inf else x
+    value = -math.inf if x < 1e-307 else value
+    return math.nan if x < 0.0 else value
+
+
+@inlined
+def softplus(x: float) -> float:
+    """log(1 + exp(x)), without overflow. Its derivative is expit(x)."""
+    small = exp(-abs(x))
+    halve = small > math.sqrt(2.0) - 1.0  # then 1 + small is nearer to 2 than to 1
+    ratio = (small - 1.0 if halve else small) / (small + 3.0 if halve else small + 2.0)
+    rest = ratio * polynomial(_ATANH_SERIES, ratio * ratio) + (_LOG_2 if halve else 0.0)
+    return (x if x > 0.0 else 0.0) + rest
