@@ -8,7 +8,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import astuple, dataclass, fields
-from functools import cached_property
 from numbers import Real
 from typing import Any, ClassVar, Self
 
@@ -42,6 +41,7 @@ class Distribution(ABC):
     """A distribution for one real number."""
 
     _code: ClassVar[int]
+    _family: ClassVar[Any]
     _positive: ClassVar[tuple[str, ...]] = ()
     _range: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
 
@@ -58,9 +58,6 @@ class Distribution(ABC):
     def __repr__(self) -> str:
         values = ", ".join(f"{f.name}={getattr(self, f.name):.6g}" for f in fields(self))
         return f"{type(self).__name__}({values})"
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), astuple(self)  # without the SciPy object that may be cached
 
     @classmethod
     def from_quantiles(cls, quantiles: Mapping[float, float]) -> Self:
@@ -90,41 +87,38 @@ class Distribution(ABC):
         """The parameters that give these quantiles."""
 
     @abstractmethod
-    def _freeze(self) -> Any:
-        """The same distribution in SciPy's terms."""
-
-    @cached_property
-    def _scipy(self) -> Any:
-        return self._freeze()
+    def _arguments(self) -> tuple[float, ...]:
+        """SciPy's shapes, location and scale. They are passed each time, since freezing is slow."""
 
     def pdf(self, x: ArrayLike) -> NDArray[np.float64]:
         """The density at ``x``."""
-        return self._scipy.pdf(x)
+        return self._family.pdf(x, *self._arguments())
 
     def logpdf(self, x: ArrayLike) -> NDArray[np.float64]:
         """The log density at ``x``."""
-        return self._scipy.logpdf(x)
+        return self._family.logpdf(x, *self._arguments())
 
     def cdf(self, x: ArrayLike) -> NDArray[np.float64]:
         """The probability of a value at or below ``x``."""
-        return self._scipy.cdf(x)
+        return self._family.cdf(x, *self._arguments())
 
     def quantile(self, probability: ArrayLike) -> NDArray[np.float64]:
         """The value with this much probability below it."""
-        return self._scipy.ppf(probability)
+        return self._family.ppf(probability, *self._arguments())
 
     def sample(self, size: int | tuple[int, ...] | None = None, *, seed: Any = None) -> Any:
         """Random draws. ``seed`` is a whole number or a NumPy ``Generator``."""
-        return self._scipy.rvs(size=size, random_state=np.random.default_rng(seed))
+        rng = np.random.default_rng(seed)
+        return self._family.rvs(*self._arguments(), size=size, random_state=rng)
 
     def moments(self) -> tuple[float, float]:
         """The mean and the standard deviation."""
-        return float(self._scipy.mean()), float(self._scipy.std())
+        mean, variance = self._family.stats(*self._arguments())
+        return float(mean), math.sqrt(variance)
 
     def support(self) -> tuple[float, float]:
         """The lowest and highest possible values."""
-        low, high = self._scipy.support()
-        return float(low), float(high)
+        return self._range
 
 
 @dataclass(frozen=True, repr=False)
@@ -133,11 +127,11 @@ class Normal(Distribution):
 
     mean: float
     sd: float
-    _code = compiled.NORMAL
+    _code, _family = compiled.NORMAL, stats.norm
     _positive = ("sd",)
 
-    def _freeze(self) -> Any:
-        return stats.norm(self.mean, self.sd)
+    def _arguments(self) -> tuple[float, ...]:
+        return self.mean, self.sd
 
     @staticmethod
     def _match(probabilities: Vector, values: Vector) -> tuple[float, ...]:
@@ -149,12 +143,12 @@ class HalfNormal(Distribution):
     """The absolute value of a Normal(0, ``sd``)."""
 
     sd: float
-    _code = compiled.HALF_NORMAL
-    _range = (0, math.inf)
+    _code, _family = compiled.HALF_NORMAL, stats.halfnorm
+    _range = (0.0, math.inf)
     _positive = ("sd",)
 
-    def _freeze(self) -> Any:
-        return stats.halfnorm(scale=self.sd)
+    def _arguments(self) -> tuple[float, ...]:
+        return 0.0, self.sd
 
     @staticmethod
     def _match(probabilities: Vector, values: Vector) -> tuple[float, ...]:
@@ -167,12 +161,12 @@ class Gamma(Distribution):
 
     shape: float
     rate: float
-    _code = compiled.GAMMA
-    _range = (0, math.inf)
+    _code, _family = compiled.GAMMA, stats.gamma
+    _range = (0.0, math.inf)
     _positive = ("shape", "rate")
 
-    def _freeze(self) -> Any:
-        return stats.gamma(self.shape, scale=1 / self.rate)
+    def _arguments(self) -> tuple[float, ...]:
+        return self.shape, 0.0, 1 / self.rate
 
     @staticmethod
     def _match(probabilities: Vector, values: Vector) -> tuple[float, ...]:
@@ -190,12 +184,12 @@ class Exponential(Distribution):
     """The exponential distribution, whose mean is ``1 / rate``."""
 
     rate: float
-    _code = compiled.EXPONENTIAL
-    _range = (0, math.inf)
+    _code, _family = compiled.EXPONENTIAL, stats.expon
+    _range = (0.0, math.inf)
     _positive = ("rate",)
 
-    def _freeze(self) -> Any:
-        return stats.expon(scale=1 / self.rate)
+    def _arguments(self) -> tuple[float, ...]:
+        return 0.0, 1 / self.rate
 
     @staticmethod
     def _match(probabilities: Vector, values: Vector) -> tuple[float, ...]:
@@ -208,12 +202,12 @@ class Beta(Distribution):
 
     a: float
     b: float
-    _code = compiled.BETA
-    _range = (0, 1)
+    _code, _family = compiled.BETA, stats.beta
+    _range = (0.0, 1.0)
     _positive = ("a", "b")
 
-    def _freeze(self) -> Any:
-        return stats.beta(self.a, self.b)
+    def _arguments(self) -> tuple[float, ...]:
+        return self.a, self.b
 
     @staticmethod
     def _match(probabilities: Vector, values: Vector) -> tuple[float, ...]:
@@ -230,15 +224,19 @@ class Uniform(Distribution):
 
     low: float
     high: float
-    _code = compiled.UNIFORM
+    _code, _family = compiled.UNIFORM, stats.uniform
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.low >= self.high:
             raise ValueError(f"Uniform: low ({self.low:g}) must be below high ({self.high:g}).")
 
-    def _freeze(self) -> Any:
-        return stats.uniform(self.low, self.high - self.low)
+    def support(self) -> tuple[float, float]:
+        """The lowest and highest possible values."""
+        return self.low, self.high
+
+    def _arguments(self) -> tuple[float, ...]:
+        return self.low, self.high - self.low
 
     @staticmethod
     def _match(probabilities: Vector, values: Vector) -> tuple[float, ...]:
