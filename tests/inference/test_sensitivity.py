@@ -165,3 +165,24 @@ def test_compare_puts_the_better_model_first_and_needs_the_same_data():
     assert table.loc["stubborn", "difference"] < -2 * table.loc["stubborn", "difference_se"] < 0
     with pytest.raises(ValueError, match="different observations"):
         toolkit.compare({"all": fit_mean(Y), "some": fit_mean(Y[:5])})
+
+
+@pytest.mark.parametrize(
+    "tool",
+    [
+        toolkit.contraction,
+        toolkit.prior_shift,
+        toolkit.power_scale,
+        toolkit.loo,
+        lambda data: toolkit.prior_grid(data, {}),
+        lambda data: toolkit.compare({"a": data, "b": data}),
+    ],
+)
+def test_a_table_in_place_of_a_fit_is_refused(tool):
+    with pytest.raises(TypeError, match="needs the result of a model's fit"):
+        tool(zipcode.simulate(4, seed=1).data)
+
+
+def test_calibration_needs_a_model_and_not_its_name():
+    with pytest.raises(TypeError, match=r"such as toolkit\.zipcode"):
+        toolkit.calibrate("zipcode", zipcode.simulate(4, seed=1).data)

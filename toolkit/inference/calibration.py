@@ -178,7 +178,9 @@ def calibrate(
     **options
         For ``fit``. The draws should be worth at least 100 independent ones.
     """
-    described: Model = getattr(model, "MODEL", model)
+    described = getattr(model, "MODEL", model)
+    if not isinstance(described, Model):
+        raise TypeError(f"model must be a model, such as toolkit.zipcode, not {model!r}.")
     table = call_with(described.read, data, options).frame.reset_index(drop=True)
     options.pop("columns", None)
     case = {

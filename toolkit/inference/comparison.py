@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from toolkit.inference.fit import Fit
+from toolkit.inference.fit import Fit, require_fit
 
 MAX_PARETO_K = 0.7
 
@@ -18,6 +18,7 @@ def log_likelihood(fit: Fit) -> xr.DataArray:
 
     It is NaN for a row with nothing observed.
     """
+    require_fit(fit)
     rows = fit.model.by_row(fit.model.log_likelihood(fit), fit.data)
     return rows.transpose("chain", "draw", "row").rename("log_likelihood")
 
@@ -100,8 +101,10 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
         ``elpd``; its ``difference`` from the best, with the standard error ``difference_se``;
         ``effective_parameters``; and the count of ``unreliable`` rows.
     """
-    if len(fits) < 2:
+    if not isinstance(fits, Mapping) or len(fits) < 2:
         raise ValueError('Give at least two named fits, as in compare({"a": fit, "b": other}).')
+    for fit in fits.values():
+        require_fit(fit)
     (first, outcomes), *others = (
         (name, fit.data.filter([*fit.model.keys, *fit.model.observed]))
         for name, fit in fits.items()

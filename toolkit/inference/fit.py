@@ -188,8 +188,9 @@ def finish_fit(
     return fit
 
 
-def require_fit(fit: Any, name: str) -> None:
-    """Check that a function of one model has not been handed something else."""
-    if not isinstance(fit, Fit) or fit.model.name != name:
+def require_fit(fit: Any, name: str | None = None) -> None:
+    """Check that a function has been handed a fit, and one of this model if it is named."""
+    if not isinstance(fit, Fit) or name not in (None, fit.model.name):
         got = f"a {fit.model.name} fit" if isinstance(fit, Fit) else f"a {type(fit).__name__}"
-        raise TypeError(f"This needs the result of {name}.fit(...), not {got}.")
+        needed = f"{name}.fit(...)" if name else "a model's fit(...)"
+        raise TypeError(f"This needs the result of {needed}, not {got}.")

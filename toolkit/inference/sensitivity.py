@@ -3,7 +3,7 @@
 In each, ``names`` chooses variables or rows of the summary. The default is the headline results.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from os import PathLike
@@ -16,7 +16,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from toolkit.inference.diagnostics import flatten
-from toolkit.inference.fit import Fit
+from toolkit.inference.fit import Fit, require_fit
 from toolkit.inference.model import Model, call_with
 from toolkit.inference.studies import run_study
 
@@ -53,6 +53,7 @@ def contraction(
         from the data or from the other priors. ``shift`` is the change in the mean, in prior sds;
         beyond about 3, prior and data conflict. Neither says much under a very vague prior.
     """
+    require_fit(fit)
     settings = {"priors": fit.priors, "draws": draws, "seed": fit.seed if seed is None else seed}
     prior = call_with(fit.model.prior_predictive, fit.data, fit.options | settings)
     wanted = [name for name in fit._names(names) if names is not None or name in prior]
@@ -83,6 +84,7 @@ def prior_shift(fit: Fit, names: Names = None) -> pd.DataFrame:
         A row for each quantity and a column for each prior: the change in the posterior mean,
         in posterior sds. A prior that serves many areas moves for all of them at once.
     """
+    require_fit(fit)
     answers = _pooled(fit.posterior, fit._names(names))
     shifts = {}
     for name, prior in fit._priors_in_use().items():
@@ -111,6 +113,7 @@ def power_scale(fit: Fit, names: Names = None, *, priors: Names = None) -> pd.Da
     """
     import arviz_stats
 
+    require_fit(fit)
     in_use = fit._priors_in_use()
     chosen = list(in_use) if priors is None else fit._names(priors)
     if unknown := [name for name in chosen if name not in in_use]:
@@ -179,9 +182,13 @@ def prior_grid(
         One row for each combination and ``quantity``: a column of labels for each prior in the
         grid, the summary, and whether that fit ``converged``.
     """
+    require_fit(fit)
     known = [name for name, _ in fit.priors.items()]
     if unknown := [name for name in grid if name not in known]:
         raise ValueError(f"This model has no prior {unknown[0]!r}. It has: {', '.join(known)}.")
+    for name, values in grid.items():
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise TypeError(f"Give a list of values for {name}, not {values!r}.")
     axes = [
         list(values.items()) if isinstance(values, Mapping) else [(v, v) for v in values]
         for values in grid.values()
