@@ -11,6 +11,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from toolkit.arguments import nearest
+from toolkit.data.layout import tidy
 from toolkit.errors import DataError
 
 Shapes = Mapping[str, Any] | str | PathLike[str]
@@ -39,28 +40,70 @@ def read_shapes(shapes: Shapes, names: Iterable[str]) -> dict[str, list[Polygon]
     """The polygons of the named areas, from GeoJSON or a GeoJSON file.
 
     Features are named by their ``id`` or by whichever property matches most of ``names``.
+    Points and lines are passed over.
     """
     wanted = [str(name) for name in names]
+    source, collection = (
+        (shapes, _open(shapes)) if isinstance(shapes, str | PathLike) else ("The map", shapes)
+    )
+    remedy = "Export the areas' boundaries again, as GeoJSON."
     try:
-        if isinstance(shapes, str | PathLike):
-            shapes = json.loads(Path(shapes).expanduser().read_bytes())
-        assert not isinstance(shapes, str | PathLike)
-        features = [feature for feature in shapes["features"] if feature.get("geometry")]
-        labels = [{"id": f.get("id"), **(f.get("properties") or {})} for f in features]
-        namings = [
-            [str(label.get(key, "")).strip() for label in labels]
-            for key in dict.fromkeys(key for label in labels for key in label)
+        features = [
+            ({"id": feature.get("id"), **(feature.get("properties") or {})}, polygons)
+            for feature in collection["features"]
+            if (polygons := _polygons(feature.get("geometry")))
         ]
-        naming = max(namings, key=lambda found: len(set(found) & set(wanted)))
-        areas: dict[str, list[Polygon]] = {}
-        for name, feature in zip(naming, features, strict=True):
-            areas.setdefault(name, []).extend(_polygons(feature["geometry"]))
-    except (OSError, ValueError, KeyError, TypeError, AttributeError, IndexError) as error:
-        raise DataError(
-            f"The map could not be read as a GeoJSON collection of polygons ({error!r})."
-        ) from error
+    except (ValueError, IndexError) as error:
+        raise DataError(f"{source} has a corner that is not two numbers. {remedy}") from error
+    except (KeyError, TypeError, AttributeError):
+        features = []
+    if not features:
+        raise DataError(f"{source} is not a GeoJSON FeatureCollection of polygons. {remedy}")
+    areas: dict[str, list[Polygon]] = {}
+    naming = _choose_naming([labels for labels, _ in features], wanted)
+    for name, (_, polygons) in zip(naming, features, strict=True):
+        areas.setdefault(name, []).extend(polygons)
     require_on_map(wanted, list(areas))
     return {name: areas[name] for name in wanted}
+
+
+def _open(path: str | PathLike[str]) -> Any:
+    try:
+        return json.loads(Path(path).expanduser().read_bytes())
+    except OSError as error:
+        raise DataError(f"Cannot open {path}: {error.strerror}.") from error
+    except UnicodeError as error:
+        raise DataError(f"{path} is not Unicode text. Save it as GeoJSON, in UTF-8.") from error
+    except ValueError as error:
+        raise DataError(f"{path} is damaged, or is not GeoJSON ({error}).") from error
+
+
+def _choose_naming(labels: Sequence[Mapping[str, Any]], wanted: Sequence[str]) -> list[str]:
+    """Each feature's name, by the property that matches most of the wanted ones."""
+    namings = {
+        key: _spelt_like([tidy(label.get(key)) for label in labels], wanted)
+        for key in dict.fromkeys(key for label in labels for key in label)
+    }
+    matches = {key: len(set(naming).intersection(wanted)) for key, naming in namings.items()}
+    best = max(matches, key=matches.__getitem__)
+    for key, naming in namings.items():
+        swapped = {a for a, b in zip(naming, namings[best], strict=True) if a != b}
+        if matches[key] == len(set(wanted)) and swapped.intersection(wanted):
+            raise DataError(
+                f"The map's {best!r} and {key!r} both hold the names in the data, but give them to "
+                "different areas. Remove the one that is not the area's name."
+            )
+    return namings[best]
+
+
+def _spelt_like(found: list[str], wanted: Sequence[str]) -> list[str]:
+    """Match codes such as 2139 and 02139, where only the map or the table has kept the zero."""
+    codes = {name.lstrip("0"): name for name in sorted({*wanted} - {*found}) if name.isdigit()}
+    known = set(wanted)
+    return [
+        codes.get(name.lstrip("0"), name) if name.isdigit() and name not in known else name
+        for name in found
+    ]
 
 
 def require_on_map(names: Iterable[str], on_map: Sequence[str]) -> None:
@@ -77,12 +120,14 @@ def require_on_map(names: Iterable[str], on_map: Sequence[str]) -> None:
         )
 
 
-def _polygons(geometry: Mapping[str, Any]) -> list[Polygon]:
-    if geometry["type"] not in ("Polygon", "MultiPolygon"):
-        raise ValueError(f"it holds a {geometry['type']}")
+def _polygons(geometry: Mapping[str, Any] | None) -> list[Polygon]:
+    if geometry and geometry["type"] == "GeometryCollection":
+        return [polygon for part in geometry["geometries"] for polygon in _polygons(part)]
+    if not geometry or geometry["type"] not in ("Polygon", "MultiPolygon"):
+        return []
     parts = geometry["coordinates"]
     parts = [parts] if geometry["type"] == "Polygon" else parts
-    return [[np.asarray(ring, dtype=float)[:, :2] for ring in polygon] for polygon in parts]
+    return [[np.asarray_chkfinite(ring, float)[:, :2] for ring in part] for part in parts if part]
 
 
 def made_up_map(names: Sequence[str], rng: Generator) -> tuple[dict[str, Any], Ring]:
