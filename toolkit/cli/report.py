@@ -14,13 +14,14 @@ import pandas as pd
 
 from toolkit._version import __version__
 from toolkit.errors import DataError, DataWarning, warn
-from toolkit.inference.diagnostics import verdict
+from toolkit.inference.diagnostics import estimates, flatten, verdict
 from toolkit.inference.fit import Fit, format_number
 from toolkit.inference.sensitivity import prior_shift
 from toolkit.teaching.charts import plot_trace
 from toolkit.teaching.style import STYLE
 
 _MOST_ROWS = 60
+_MOST_CELLS_DIAGNOSED = 500  # each takes some milliseconds, and a series can have thousands
 _NOTABLE_SHIFT = 0.3  # posterior sds
 
 
@@ -30,7 +31,14 @@ def summary_csv(fit: Fit) -> bytes:
     A user's name is always inside a label such as ``prevalence[=1+1]``, so no cell is a formula.
     Labels are quoted, so that a spreadsheet which splits at semicolons keeps them whole.
     """
-    table = fit.summary().map(lambda value: float(f"{value:.6g}"))
+    watched = fit.model.headline + fit.model.monitored
+    parts = [
+        fit.summary(str(name))
+        if name in watched or draws[0, 0].size <= _MOST_CELLS_DIAGNOSED
+        else estimates(*flatten(fit.posterior, str(name)))
+        for name, draws in fit.posterior.items()
+    ]
+    table = pd.concat(parts).map(lambda value: float(f"{value:.6g}"))
     return table.to_csv(quoting=csv.QUOTE_NONNUMERIC).encode("utf-8-sig")
 
 

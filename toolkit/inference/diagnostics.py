@@ -89,6 +89,18 @@ def summarise(
     """
     proportion("probability", probability)
     labels, values = flatten(draws, names)
+    return estimates(labels, values, probability).assign(
+        mcse_mean=_statistic("mcse", values),
+        ess_bulk=_statistic("ess", values),
+        ess_tail=_statistic("ess", values, method="tail", prob=(0.05, 0.95)),
+        r_hat=_statistic("rhat", values),
+    )
+
+
+def estimates(
+    labels: list[str], values: NDArray[np.float64], probability: float = 0.95
+) -> pd.DataFrame:
+    """The quick part of a summary, for the result of :func:`flatten`: no diagnostics."""
     pooled = values.reshape(len(labels), values.shape[1] * values.shape[2])
     lower, upper = np.quantile(pooled, [(1 - probability) / 2, (1 + probability) / 2], axis=1)
     columns = {
@@ -96,10 +108,6 @@ def summarise(
         "sd": pooled.std(axis=1, ddof=min(1, pooled.shape[1] - 1)),
         "lower": lower,
         "upper": upper,
-        "mcse_mean": _statistic("mcse", values),
-        "ess_bulk": _statistic("ess", values),
-        "ess_tail": _statistic("ess", values, method="tail", prob=(0.05, 0.95)),
-        "r_hat": _statistic("rhat", values),
     }
     return pd.DataFrame(columns, index=pd.Index(labels, name="quantity"))
 
