@@ -160,7 +160,7 @@ def test_one_seed_leaves_the_two_regressions_independent(sim, known):
 
 def test_missing_admissions_are_announced_or_refused(sim, fit, stick):
     assert "no admissions" in svi2rt.regress_admissions(stick, sim.admissions[:70]).notes[0]
-    with pytest.raises(DataError, match="There are 0"):
+    with pytest.raises(DataError, match="Weeks found: 0"):
         svi2rt.regress_admissions(stick, sim.admissions, lag=60)
     with pytest.raises(TypeError, match="regress_wastewater"):
         svi2rt.regress_admissions(fit, sim.admissions)
@@ -227,6 +227,63 @@ def test_a_vaccine_helps_only_in_draws_where_it_protects(fit):
     protects = (fit.posterior["beta_vaccinated"] < fit.posterior["beta"]).mean().item()
     higher = table["probability_higher"]["incidence", "no vaccine, given no variant"]
     assert higher == pytest.approx(protects)
+
+
+def test_a_rate_replaces_the_whole_coverage(fit):
+    covered = {"vaccination_rate": None, "coverage": {"2021-04-23": 0.9}}
+    other = replace(fit, options=fit.options | covered)
+    assert (svi2rt.trajectories(other)["vaccinated"][..., 0] > 0.8).all()
+    changes = {"vaccination_rate": 0.02, "variant_advantage": 1.2, "variant_seed": 0.01}
+    changed = svi2rt.trajectories(other, **changes).isel(chain=0, draw=3, drop=True)
+    xr.testing.assert_allclose(changed, rerun(fit, 0, 3, **changes))
+
+
+def test_every_table_may_have_its_own_headers(sim, fit, stick, line):
+    def renamed(table, name):
+        return {"data": table.rename(columns={name: "Mine"}), "columns": {name: "Mine"}}
+
+    again = svi2rt.regress_wastewater(fit, **renamed(sim.wastewater, "n1"), seed=1)
+    assert again.posterior.identical(stick.posterior)
+    again = svi2rt.regress_admissions(stick, **renamed(sim.admissions, "admission_rate"), seed=1)
+    assert again.posterior.identical(line.posterior)
+    cases = svi2rt.compare_reported(fit, **renamed(sim.reported, "cases"), population=1000)
+    assert list(cases["reported"]) == list(sim.reported["cases"])
+
+
+def test_effects_over_chosen_dates(fit):
+    early = svi2rt.counterfactuals(fit).sel(date=slice("2021-06-01"))
+    shorter = svi2rt.counterfactuals(fit, end="2021-06-01")
+    pd.testing.assert_frame_equal(svi2rt.effects(early), svi2rt.effects(shorter))
+    with pytest.raises(ValueError, match="all four"):
+        svi2rt.effects(early.isel(scenario=[0, 1]))
+
+
+def test_bad_values_are_explained(sim, fit, line):
+    for message, call in {
+        "population must be": lambda: svi2rt.compare_reported(fit, sim.reported, population=None),
+        "period must be": lambda: svi2rt.compare_reported(fit, [], population=9, period=0),
+        "True or False": lambda: svi2rt.regress_wastewater(fit, sim.wastewater, normalise="no"),
+        "advantages must be a list": lambda: svi2rt.advantage_sweep(fit, 2),
+        "lag must be": lambda: svi2rt.regress_admissions(line.wastewater, sim.admissions, lag=-1),
+        "repeats must be": lambda: svi2rt.subsample_study(line, repeats=0),
+        "0.5 for half": lambda: svi2rt.subsample_study(line, shares=[50]),
+        "seed must be": lambda: svi2rt.posterior_predictive(fit, seed=-1),
+    }.items():
+        with pytest.raises(ValueError, match=message):
+            call()
+
+
+def test_the_wrong_kind_of_result_is_explained(sim, fit, stick, line):
+    for message, call in {
+        "svi2rt.fit": lambda: svi2rt.counterfactuals(sim, stick),
+        r"wastewater\(...\) or regress_admissions": lambda: svi2rt.correlations(fit),
+        "regress_admissions.*not a Wastewater": lambda: svi2rt.subsample_study(stick),
+        "counterfactuals.*not a Fit": lambda: svi2rt.effects(fit),
+        "trajectories.*not a Fit": lambda: stick.predict(fit),
+        "regression's predict": lambda: line.predict(sim.epidemic),
+    }.items():
+        with pytest.raises(TypeError, match=message):
+            call()
 
 
 def test_a_regression_serves_only_its_own_fit(fit, known, stick, tmp_path):

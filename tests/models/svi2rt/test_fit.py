@@ -182,6 +182,10 @@ def test_bad_options_are_explained(function, options, message):
         ({"gamma": 0}, "gamma must be above 0"),
         ({"shedding": 0.4}, "two numbers"),
         ({"survey": 0}, "survey"),
+        ({"tested": 0.5}, "tested must be"),
+        ({"population": 0}, "population must be"),
+        ({"share_reported": 20}, "share_reported must be"),
+        ({"seed": -1}, "seed must be"),
     ],
 )
 def test_bad_simulations_are_explained(options, message):

@@ -56,11 +56,61 @@ def test_one_variant_has_one_curve_and_no_crossing(fit):
 
 def test_counterfactual_admissions_are_per_100000(fit, line):
     scenarios = svi2rt.counterfactuals(fit, line, end="2021-06-01")
-    ax = svi2rt.plot_counterfactuals(scenarios, "admissions")
+    ax = svi2rt.plot_counterfactuals(scenarios, name="admissions")
     expected = median(scenarios["admissions"].sel(scenario="neither")[..., 7:])
     np.testing.assert_allclose(heights(ax, "Neither")[7:], 1e5 * expected)
-    with pytest.raises(ValueError, match="their regression"):
+    with pytest.raises(ValueError, match="regress_wastewater"):
         svi2rt.plot_counterfactuals(scenarios[["incidence"]], "wastewater")
+    with pytest.raises(ValueError, match="name must be 'incidence'"):
+        svi2rt.plot_counterfactuals(scenarios, "deaths")
+
+
+def test_chosen_parameters_go_on_the_given_axes(sim, fit):
+    _, (left, right) = plt.subplots(1, 2)
+    assert svi2rt.plot_parameters(fit, "gamma", truth=sim.truth, ax=left) == [left]
+    assert left.get_xlabel().startswith("gamma")
+    assert left.lines[-1].get_xdata()[0] == sim.truth["gamma"]
+    with pytest.raises(ValueError, match="each panel, and there are 9"):
+        svi2rt.plot_parameters(fit, ax=[left, right])
+    with pytest.raises(ValueError, match="each panel, and there are 2"):
+        svi2rt.plot_compartments(sim.epidemic, ax=right)
+    for names in ([], ["beta", "alpha"], 3):
+        with pytest.raises(ValueError, match="names"):
+            svi2rt.plot_parameters(fit, names)
+
+
+def test_each_variant_has_its_own_side_of_the_break(stick):
+    ax, measured = svi2rt.plot_broken_stick(stick), stick.weeks["wastewater"]
+    np.testing.assert_allclose(heights(ax, "First"), measured[:6])
+    np.testing.assert_allclose(heights(ax, "Second"), measured[6:])
+
+
+def test_the_two_kinds_of_truth_are_told_apart(sim, fit):
+    for plot in (svi2rt.plot_variants, svi2rt.plot_trajectory):
+        with pytest.raises(ValueError, match=r"sim\.epidemic"):
+            plot(fit, truth=sim.truth)
+    with pytest.raises(TypeError, match=r"sim\.epidemic"):
+        svi2rt.plot_survey(fit, truth=sim)
+    with pytest.raises(ValueError, match=r"sim\.truth"):
+        svi2rt.plot_parameters(fit, truth=sim.epidemic)
+
+
+@pytest.mark.parametrize(
+    ("plot", "maker"),
+    [
+        (svi2rt.plot_admissions, "regress_admissions"),
+        (svi2rt.plot_broken_stick, "regress_wastewater"),
+        (svi2rt.plot_compartments, "trajectories"),
+        (svi2rt.plot_counterfactuals, "counterfactuals"),
+        (svi2rt.plot_reported, "compare_reported"),
+        (svi2rt.plot_sweep, "advantage_sweep"),
+        (svi2rt.plot_wastewater, "regress_wastewater"),
+    ],
+)
+def test_a_plot_that_is_given_a_fit_says_what_it_needs(fit, plot, maker):
+    with pytest.raises(TypeError, match=f"{maker}.*not a Fit"):
+        plot(fit)
+    assert not plt.get_fignums()
 
 
 def test_every_figure_renders_with_labels(sim, fit, stick, line):

@@ -101,6 +101,11 @@ def test_wave_totals_reverse_the_two_infection_rates():
 
 
 @pytest.mark.parametrize("loader", [svi2rt.published_waves, toolkit.datasets.louisville])
-def test_an_unknown_zone_is_explained(loader):
-    with pytest.raises(ValueError, match="MSD3-5"):
+def test_both_sources_offer_the_same_zones(loader):
+    with pytest.raises(ValueError, match="must be 'county', 'MSD1', 'MSD2' or 'MSD3-5', not"):
         loader("MSD9")
+
+
+@needs_data("louisville")
+def test_the_default_vaccination_rate_is_the_countys(fit):
+    assert fit.options["vaccination_rate"] == toolkit.datasets.louisville().vaccination_rate

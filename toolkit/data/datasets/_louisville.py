@@ -53,7 +53,8 @@ def louisville(zone: str = "county") -> Louisville:
     -------
     Louisville
         ``data`` has the columns ``date``, ``tested`` and ``positive``. The tables ``wastewater``,
-        ``admissions`` and ``reported`` cover a longer time.
+        ``admissions`` and ``reported`` cover a longer time. ``population`` is the zone's, and
+        ``vaccination_rate`` is the paper's for it: pass that to ``svi2rt.fit``.
     """
     one_of("zone", zone, _ZONES)
     part, sites, vaccination_rate = _ZONES[zone]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,12 @@ from toolkit.errors import DataError
 from toolkit.inference.fit import label_draws
 from toolkit.models.svi2rt.inputs import Assumptions
 from toolkit.models.svi2rt.linear import draw_correlation, draw_regression, medians, pearson, stream
-from toolkit.models.svi2rt.wastewater import FEWEST_WEEKS, WastewaterRegression, require_regression
+from toolkit.models.svi2rt.wastewater import (
+    FEWEST_WEEKS,
+    WastewaterRegression,
+    require_regression,
+    weeks_by_slope,
+)
 from toolkit.models.svi2rt.weekly import weekly_admissions
 
 _FEWEST_PAIRS = 3  # two points always lie on a line
@@ -43,6 +49,7 @@ class AdmissionsRegression:
     weeks: pd.DataFrame
     lag: int
     notes: tuple[str, ...]
+    _made_by: ClassVar[str] = "regress_admissions(...)"
 
     @property
     def r_squared(self) -> float:
@@ -61,10 +68,13 @@ class AdmissionsRegression:
         return pd.DataFrame(columns)
 
     def predict(self, concentration: xr.DataArray) -> xr.DataArray:
-        """Expected admissions on each day, from the wastewater regression's ``predict``.
+        """Expected admissions on each day, given the ``concentration`` in wastewater.
 
-        The first ``lag`` weeks are NaN. A prediction below zero is raised to zero.
+        That comes from the wastewater regression's own ``predict``. The first ``lag`` weeks are
+        NaN. A prediction below zero is raised to zero.
         """
+        if not isinstance(concentration, xr.DataArray) or "date" not in concentration.dims:
+            raise TypeError("concentration must come from the wastewater regression's predict().")
         earlier = concentration.shift(date=7 * self.lag)
         with xr.set_options(arithmetic_join="exact"):
             level = self.posterior["intercept"] + self.posterior["slope"] * earlier
@@ -79,9 +89,15 @@ class AdmissionsRegression:
         return "\n".join([heading, table, *self.notes])
 
 
+def wastewater_of(regression: WastewaterRegression | AdmissionsRegression) -> WastewaterRegression:
+    """The wastewater regression that this is, or that it was built on."""
+    require_regression(regression, WastewaterRegression, AdmissionsRegression)
+    return regression.wastewater if isinstance(regression, AdmissionsRegression) else regression
+
+
 def regress_admissions(
-    wastewater: WastewaterRegression,
-    admissions: Source,
+    regression: WastewaterRegression,
+    data: Source,
     *,
     lag: int = 1,
     columns: Mapping[str, str] | None = None,
@@ -91,41 +107,50 @@ def regress_admissions(
 
     Parameters
     ----------
-    wastewater
+    regression
         The result of :func:`regress_wastewater`. Only its measured weekly means are used.
-    admissions
+    data
         A table of ``date`` and ``admission_rate``, per 100,000 residents.
     lag
         The weeks by which admissions follow wastewater.
     columns
-        Your header for any of those columns.
+        Your header for either of those columns.
     seed
         The same seed gives the same draws.
+
+    Returns
+    -------
+    AdmissionsRegression
+        The line's ``posterior``, ``summary()`` and ``r_squared``, the ``weeks`` behind it, and
+        ``predict(concentration)``. Admissions are now a share of all residents.
     """
-    require_regression(wastewater, WastewaterRegression, "regress_wastewater")
-    lag, signal = whole_number("lag", lag, 0), wastewater.weeks["wastewater"].to_series()
-    start = Assumptions.of(wastewater.fit).start
-    later, notes = weekly_admissions(admissions, start, signal.index + lag, columns)
+    require_regression(regression, WastewaterRegression)
+    lag, signal = whole_number("lag", lag, 0), regression.weeks["wastewater"].to_series()
+    start = Assumptions.of(regression.fit).start
+    later, notes = weekly_admissions(data, start, signal.index + lag, columns)
     weeks = pd.DataFrame({"wastewater": signal, "admissions": later.set_axis(later.index - lag)})
     weeks = weeks.dropna()
     if len(weeks) < FEWEST_WEEKS or weeks.nunique().min() == 1:
         raise DataError(
             f"The regression needs at least {FEWEST_WEEKS} weeks of wastewater with admissions "
-            f"{lag} weeks later, not all alike. There are {len(weeks)}: check the dates and lag."
+            f"{7 * lag} days later, and both must vary. Weeks found: {len(weeks)}. Check the dates "
+            "and the lag."
         )
     if len(weeks) < len(signal):
-        notes.append(f"{len(signal) - len(weeks)} weeks of wastewater have no admissions to match.")
+        notes.append(
+            f"Weeks of wastewater with no admissions to match: {len(signal) - len(weeks)}."
+        )
     design = np.column_stack([np.ones(len(weeks)), weeks["wastewater"]])
-    designs = np.broadcast_to(design, (*wastewater.posterior["sigma"].shape, *design.shape))
+    designs = np.broadcast_to(design, (*regression.posterior["sigma"].shape, *design.shape))
     line, sigma = draw_regression(designs, weeks["admissions"].to_numpy(), stream(seed, 2))
     draws = label_draws({"intercept": line[..., 0], "slope": line[..., 1], "sigma": sigma}, {}, {})
     return AdmissionsRegression(
-        wastewater=wastewater, posterior=draws, weeks=weeks, lag=lag, notes=tuple(notes)
+        wastewater=regression, posterior=draws, weeks=weeks, lag=lag, notes=tuple(notes)
     )
 
 
 def subsample_study(
-    admissions: AdmissionsRegression,
+    regression: AdmissionsRegression,
     *,
     shares: Sequence[float] = (1.0, 0.83, 0.67, 0.5, 0.33),
     repeats: int = 1000,
@@ -133,17 +158,28 @@ def subsample_study(
 ) -> pd.DataFrame:
     """Fit the admissions line to random subsets of the weeks: Table 13, many times over.
 
+    Parameters
+    ----------
+    regression
+        The result of :func:`regress_admissions`.
+    shares
+        The shares of the weeks to keep.
+    repeats
+        How many subsets to draw for each share.
+    seed
+        The same seed gives the same subsets.
+
     Returns
     -------
     pandas.DataFrame
         A row for each ``share`` and repeat: the number of ``weeks`` (rounded down, as in the
         paper), ``r_squared``, ``f_statistic`` and ``p_value``.
     """
-    require_regression(admissions, AdmissionsRegression, "regress_admissions")
+    require_regression(regression, AdmissionsRegression)
     repeats, rng = whole_number("repeats", repeats, 1), stream(seed, 3)
     if np.ndim(shares) != 1 or not len(shares):
         raise ValueError(f"shares must be a list such as [1, 0.5], not {shares!r}.")
-    x, y = admissions.weeks[["wastewater", "admissions"]].to_numpy().T
+    x, y = regression.weeks[["wastewater", "admissions"]].to_numpy().T
     tables = []
     for share in shares:
         size = int(number("Each share", share, 0, 1, "Give 0.5 for half.") * len(x) + 1e-9)
@@ -169,6 +205,13 @@ def correlations(
     The intervals allow for the few weeks and for the uncertain epidemic. They treat the weeks as
     independent, which flatters two series that both rise.
 
+    Parameters
+    ----------
+    regression
+        The result of :func:`regress_wastewater` or of :func:`regress_admissions`.
+    seed
+        The same seed gives the same intervals.
+
     Returns
     -------
     pandas.DataFrame
@@ -176,13 +219,8 @@ def correlations(
         ``prevalence``; with ``first_variant`` before the break and ``second_variant`` after it,
         where there are three such weeks; and with ``admissions`` at the regression's lag.
     """
-    stick = regression.wastewater if isinstance(regression, AdmissionsRegression) else regression
-    require_regression(stick, WastewaterRegression, "regress_wastewater")
-    spans = {"prevalence": stick.weeks}
-    if stick.break_date is not None:
-        early = stick.weeks["date"].to_numpy() < stick.break_date
-        spans["first_variant"] = stick.weeks.isel(week=early)
-        spans["second_variant"] = stick.weeks.isel(week=~early)
+    stick = wastewater_of(regression)
+    spans = {"prevalence": stick.weeks} | weeks_by_slope(stick)
     pairs = {name: (w[name].to_numpy(), w["wastewater"].to_numpy()) for name, w in spans.items()}
     if isinstance(regression, AdmissionsRegression):
         weeks = regression.weeks

@@ -18,6 +18,7 @@ from toolkit.models.svi2rt.model import (
     positive_rate,
     quantities,
 )
+from toolkit.samplers.chains import settle_seed
 
 
 def prior_predictive(
@@ -35,15 +36,21 @@ def prior_predictive(
 ) -> xr.Dataset:
     """Draw parameters from the priors, and a survey's results from those.
 
-    The table gives the dates and the numbers tested; its own positives play no part. The
-    arguments are those of :func:`fit`.
+    Parameters
+    ----------
+    data
+        Gives the dates and the numbers tested. Its own positives play no part.
+    priors, vaccination_rate, coverage, variant_advantage, variant_seed, start, columns, seed
+        As in :func:`fit`.
+    draws
+        How many surveys to draw.
 
     Returns
     -------
     xarray.Dataset
         The posterior's variables and ``positive``, as one chain.
     """
-    priors, rng = Priors._or_default(priors), np.random.default_rng(seed)
+    priors, rng = Priors._or_default(priors), np.random.default_rng(settle_seed(seed))
     table = read(data, columns=columns, start=start)
     assumed = Assumptions.checked(
         first_day(table, start), vaccination_rate, coverage, variant_advantage, variant_seed
@@ -68,9 +75,12 @@ def _draw_positives(
 
 
 def posterior_predictive(fit: Fit, *, seed: int | None = None) -> xr.Dataset:
-    """Draw the ``positive`` tests that the same survey might have found, once for each draw."""
+    """Draw the ``positive`` tests that the same survey might have found, once for each draw.
+
+    The same ``seed`` gives the same draws.
+    """
     require_fit(fit, "svi2rt")
-    tested, rng = fit.data["tested"].to_numpy(), np.random.default_rng(seed)
+    tested, rng = fit.data["tested"].to_numpy(), np.random.default_rng(settle_seed(seed))
     return xr.Dataset({"positive": _draw_positives(fit.posterior, tested, rng)})
 
 

@@ -59,12 +59,15 @@ def trajectories(
 
     Parameters
     ----------
+    fit
+        The result of :func:`fit`.
     end
         The last date. Default: the survey's. Anything later is a forecast.
     population
-        Give numbers of people, where the default is shares.
+        The number of residents, to get numbers of people. Default: shares.
     vaccination_rate, variant_advantage, variant_seed
-        Ask what if these had been different. The fitted parameters stay as they are.
+        Ask what if these had been different. The fitted parameters stay as they are. A rate
+        replaces the fit's whole ``coverage``, so that nobody is vaccinated before day 0.
 
     Returns
     -------
@@ -73,12 +76,12 @@ def trajectories(
         ``first_variant``, ``second_variant``, ``recovered`` and ``seroprevalence``;
         ``prevalence``, the two variants together; and ``incidence``, that day's new infections.
     """
-    options = Assumptions.of(fit).options()
-    if vaccination_rate is not None:
-        options |= {"vaccination_rate": vaccination_rate, "coverage": None}
     variant = {"variant_advantage": variant_advantage, "variant_seed": variant_seed}
-    options |= {name: value for name, value in variant.items() if value is not None}
-    shares = curves(fit.posterior, Assumptions.checked(**options), last_day(fit, end))
+    changes = {name: value for name, value in variant.items() if value is not None}
+    assumed = Assumptions.of(fit).changed(**changes)
+    if vaccination_rate is not None:
+        assumed = assumed.changed(vaccination_rate=vaccination_rate, coverage=None)
+    shares = curves(fit.posterior, assumed, last_day(fit, end))
     if population is None:
         return shares
     people = whole_number("population", population, 1)
@@ -88,10 +91,12 @@ def trajectories(
 def crossing_day(fit: Fit, *, end: str | None = None) -> xr.DataArray:
     """The days from day 0 until the second variant is as common as the first, for each draw.
 
-    It is NaN for a draw in which that has not happened by ``end``.
+    It is NaN for a draw in which that has not happened by ``end``, a date whose default is the
+    survey's last.
     """
     epidemic = trajectories(fit, end=end)
     first, second = epidemic["first_variant"], epidemic["second_variant"]
+    # Interpolate between days on the log scale, where the lead changes almost in a straight line.
     with np.errstate(divide="ignore", invalid="ignore"):
         lead = np.log(second.to_numpy() / first.to_numpy())
         after = (lead >= 0).argmax(axis=-1, keepdims=True)
@@ -102,25 +107,37 @@ def crossing_day(fit: Fit, *, end: str | None = None) -> xr.DataArray:
     return fit.posterior["beta"].copy(data=crossed).rename("crossing_day")
 
 
+def median_crossing(fit: Fit, end: str | None = None) -> float:
+    """The median of :func:`crossing_day`: infinite unless most draws cross."""
+    return float(np.median(crossing_day(fit, end=end).fillna(np.inf)))
+
+
 def advantage_sweep(
-    fit: Fit, advantages: Sequence[float] = (1.2, 1.5, 2.0, 2.5, 3.0), *, end: str | None = None
+    fit: Fit, advantages: Sequence[float] = (1.2, 1.5, 2.0, 2.5, 3.0)
 ) -> xr.Dataset:
     """What other values of the variant's advantage would do, given the fitted parameters.
 
     This is the paper's Table 7. It asks how another variant would have spread. To ask whether
     the estimates lean on the assumed advantage, fit again with another.
 
+    Parameters
+    ----------
+    fit
+        The result of :func:`fit`.
+    advantages
+        The values of ``variant_advantage`` to try.
+
     Returns
     -------
     xarray.Dataset
         For each ``advantage`` and draw, ``reproduction_number`` and the daily ``prevalence``.
     """
-    options, last, sweep = Assumptions.of(fit).options(), last_day(fit, end), []
+    fitted, sweep = Assumptions.of(fit), []
     if np.ndim(advantages) != 1 or not len(advantages):
         raise ValueError(f"advantages must be a list such as [1.2, 1.5], not {advantages!r}.")
     for advantage in advantages:
-        assumed = Assumptions.checked(**options | {"variant_advantage": advantage})
-        epidemic = curves(fit.posterior, assumed, last)[["prevalence"]].copy(deep=True)
+        assumed = fitted.changed(variant_advantage=advantage)
+        epidemic = curves(fit.posterior, assumed, fit.data["date"].max())[["prevalence"]]
         r0 = reproduction_number(fit.posterior, assumed.setting())
         sweep.append(epidemic.assign(reproduction_number=r0))
     return xr.concat(sweep, pd.Index(advantages, name="advantage", dtype=float))
@@ -128,7 +145,7 @@ def advantage_sweep(
 
 def compare_reported(
     fit: Fit,
-    reported: Source,
+    data: Source,
     *,
     population: int,
     period: int = 7,
@@ -138,13 +155,17 @@ def compare_reported(
 
     Parameters
     ----------
-    reported
+    fit
+        The result of :func:`fit`.
+    data
         A table of ``date`` and ``cases``. Only the periods that lie wholly between day 0 and
         the survey's last date are compared.
     population
         The number of people among whom the cases were counted.
     period
         How many days each row covers, beginning on its date.
+    columns
+        Your header for either of those columns.
 
     Returns
     -------
@@ -152,10 +173,11 @@ def compare_reported(
         For each ``date`` the ``reported`` cases and draws of the ``estimated`` infections; and
         draws of ``share_reported``, the one total over the other.
     """
-    daily = trajectories(fit, population=population)["incidence"]
+    population = whole_number("population", population, 1)
     period = whole_number("period", period, 1)
+    daily = trajectories(fit, population=population)["incidence"]
     schema = [Column("date", "date"), Column("cases", "count")]
-    table = read_table(reported, schema, keys=["date"], columns=columns)
+    table = read_table(data, schema, keys=["date"], columns=columns)
     days = Assumptions.of(fit).days(table.frame["date"])
     table.refuse(
         np.append(False, np.diff(days) < period),

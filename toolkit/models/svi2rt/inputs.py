@@ -1,12 +1,13 @@
-"""The serosurvey that the SVI2RT model reads, and the assumptions that go with it."""
+"""The serosurvey that the SVI2RT model reads, its assumptions, and checks on other arguments."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Number
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import NDArray
 
 from toolkit.arguments import number
@@ -16,9 +17,9 @@ from toolkit.errors import DataError
 from toolkit.inference.fit import Fit, require_fit
 from toolkit.models.svi2rt.solver import Setting
 
-COUNTY_VACCINATION_RATE = 0.008813
+_COUNTY_VACCINATION_RATE = 0.008813
 LONGEST_SPAN = 3653  # days: ten years, beyond which a date is surely a slip
-FASTEST_VACCINATION = 1.0  # a day
+_FASTEST_VACCINATION = 1.0  # a day
 _GREATEST_ADVANTAGE = 10.0
 
 
@@ -32,6 +33,15 @@ def as_date(name: str, value: Any) -> pd.Timestamp:
     if not isinstance(date, pd.Timestamp):
         raise ValueError(f"{name} must be a date such as '2021-04-23', not {value!r}.")
     return date.tz_localize(None).normalize()
+
+
+def require_dataset(name: str, value: Any, holding: Iterable[str], source: str) -> None:
+    """Check that an argument is the Dataset from ``source``, by the variables that it holds."""
+    if not isinstance(value, xr.Dataset):
+        raise TypeError(f"{name} must be {source}, not a {type(value).__name__}.")
+    for variable in holding:
+        if variable not in value.variables:
+            raise ValueError(f"{name} must be {source}, but this Dataset has no {variable!r}.")
 
 
 @dataclass(frozen=True)
@@ -56,9 +66,9 @@ class Assumptions:
         """Check a user's arguments."""
         day_zero = as_date("start", start)
         if coverage is None:
-            rate = COUNTY_VACCINATION_RATE if vaccination_rate is None else vaccination_rate
+            rate = _COUNTY_VACCINATION_RATE if vaccination_rate is None else vaccination_rate
             advice = "It is a rate a day; give the share vaccinated by a date as coverage."
-            vaccination_rate = number("vaccination_rate", rate, 0, FASTEST_VACCINATION, advice)
+            vaccination_rate = number("vaccination_rate", rate, 0, _FASTEST_VACCINATION, advice)
         elif vaccination_rate is not None:
             raise ValueError("Give either vaccination_rate or coverage: each fixes the other.")
         advice = "It is a ratio: 1.5 means half as infectious again."
@@ -77,15 +87,19 @@ class Assumptions:
         return cls.checked(**{name: fit.options[name] for name in cls.__dataclass_fields__})
 
     def options(self) -> dict[str, Any]:
-        """The same, as arguments of ``fit``."""
+        """These assumptions as arguments of ``fit``."""
         return vars(self) | {"start": show(self.start)}
+
+    def changed(self, **changes: Any) -> "Assumptions":
+        """Others, which differ in these arguments of ``fit``."""
+        return self.checked(**self.options() | changes)
 
     def days(self, dates: Any) -> NDArray[np.int64]:
         """Whole days since day 0."""
         return np.array((pd.DatetimeIndex(dates) - self.start).days, dtype=np.int64)
 
     def setting(self) -> Setting:
-        """The same, for the solver."""
+        """These assumptions in the solver's form."""
         rates, at_start = np.array([self.vaccination_rate], dtype=float), 0.0
         if self.coverage is not None:
             shares = {0: 0.0} | dict(

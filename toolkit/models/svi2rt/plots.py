@@ -15,8 +15,10 @@ from scipy.stats import beta
 from toolkit.arguments import one_of
 from toolkit.inference.fit import Fit, require_fit
 from toolkit.models.svi2rt.analysis import posterior_predictive
-from toolkit.models.svi2rt.epidemic import crossing_day, trajectories
+from toolkit.models.svi2rt.epidemic import median_crossing, trajectories
+from toolkit.models.svi2rt.inputs import require_dataset
 from toolkit.models.svi2rt.model import PARAMETERS, positive_rate
+from toolkit.models.svi2rt.solver import COMPARTMENTS, RHO
 from toolkit.teaching.charts import density, draw_band, interval
 from toolkit.teaching.diagram import Node, draw_diagram
 from toolkit.teaching.style import (
@@ -57,7 +59,7 @@ _MEANINGS = {
     "sensitivity": "Sensitivity",
 }
 OBSERVED_LOOK: dict[str, Any] = {"color": OBSERVED, "marker": "o", "markersize": 4, "ls": ""}
-TRUTH_LOOK: dict[str, Any] = {"color": TRUTH, "linestyle": "--", "linewidth": 1.2}
+_TRUTH_LOOK: dict[str, Any] = {"color": TRUTH, "linestyle": "--", "linewidth": 1.2}
 
 
 def finish_dates(ax: Axes, label: str, *, percent: bool = True, legend: bool = True) -> Axes:
@@ -72,6 +74,18 @@ def finish_dates(ax: Axes, label: str, *, percent: bool = True, legend: bool = T
     if legend:
         ax.legend(loc="upper left")
     return ax
+
+
+def _require_true_curves(truth: xr.Dataset | None, *names: str) -> None:
+    if truth is not None:
+        require_dataset("truth", truth, names, "a simulation's epidemic, as in sim.epidemic")
+
+
+def _given_axes(ax: Axes | Sequence[Axes], count: int) -> list[Axes]:
+    axes = list(np.ravel(np.array(ax, dtype=object)))
+    if len(axes) != count or not all(isinstance(each, Axes) for each in axes):
+        raise ValueError(f"ax must hold one axes for each panel, and there are {count}.")
+    return axes
 
 
 def _draw_tests(ax: Axes, table: pd.DataFrame, *, intervals: bool) -> None:
@@ -89,13 +103,14 @@ def plot_survey(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | None = 
 
     ``truth`` is a simulation's ``epidemic``. Bars and bands are 95% intervals.
     """
+    _require_true_curves(truth, "seroprevalence")
     share, ax = trajectories(fit)["seroprevalence"], axes_or_new(ax)
     rate = positive_rate(share, fit.posterior["sensitivity"], fit.posterior["specificity"])
     _draw_tests(ax, fit.data, intervals=True)
     ax.plot(share["date"], interval(rate)[1], color=OBSERVED, label="Expected positive tests")
     draw_band(ax, share["date"], share, label="Estimated seroprevalence")
     if truth is not None:
-        ax.plot(truth["date"], truth["seroprevalence"], label="True seroprevalence", **TRUTH_LOOK)
+        ax.plot(truth["date"], truth["seroprevalence"], label="True seroprevalence", **_TRUTH_LOOK)
     return finish_dates(ax, "Share of people")
 
 
@@ -118,15 +133,16 @@ def plot_trajectory(
     truth: xr.Dataset | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """One curve of :func:`trajectories` with its 95% band, as a share or a number of people.
+    """One curve of the epidemic, with its 95% band.
 
-    ``truth`` is a simulation's ``epidemic``.
+    ``name`` is any variable of :func:`trajectories`. Give the ``population`` to count people
+    instead of shares. ``truth`` is a simulation's ``epidemic``.
     """
-    one_of("name", name, CURVES)
+    _require_true_curves(truth, one_of("name", name, CURVES))
     draws, ax = trajectories(fit, population=population)[name], axes_or_new(ax)
     draw_band(ax, draws["date"], draws, label="Median and 95% band")
     if truth is not None:
-        ax.plot(truth["date"], truth[name] * (population or 1), label="Truth", **TRUTH_LOOK)
+        ax.plot(truth["date"], truth[name] * (population or 1), label="Truth", **_TRUTH_LOOK)
     if population is not None:
         ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     unit = "share of people" if population is None else "people"
@@ -138,15 +154,16 @@ def plot_variants(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | None 
 
     ``truth`` is a simulation's ``epidemic``.
     """
+    _require_true_curves(truth, "first_variant", "second_variant")
     epidemic, ax = trajectories(fit), axes_or_new(ax)
     names = ["first_variant", "second_variant"][: 2 if fit.options["variant_seed"] else 1]
     for name in names:
         label, colour = CURVES[name]
         draw_band(ax, epidemic["date"], epidemic[name], colour, label)
     if truth is not None:
-        lines = [ax.plot(truth["date"], truth[name], **TRUTH_LOOK)[0] for name in names]
+        lines = [ax.plot(truth["date"], truth[name], **_TRUTH_LOOK)[0] for name in names]
         lines[0].set_label("Truth")
-    day = np.median(crossing_day(fit).fillna(np.inf))
+    day = median_crossing(fit)
     if np.isfinite(day):
         date = epidemic.indexes["date"][round(day)]
         ax.axvline(date, color=GREY, linestyle=":", label=f"They cross on {date.day} {date:%B}")
@@ -165,10 +182,13 @@ def plot_compartments(epidemic: xr.Dataset, *, ax: Sequence[Axes] | None = None)
     ``epidemic`` is a simulation's, or the result of :func:`trajectories`, whose mean is drawn.
     ``ax`` is two axes.
     """
+    source = "a simulation's epidemic, or the result of trajectories(...)"
+    require_dataset("epidemic", epidemic, COMPARTMENTS, source)
     mean = epidemic.mean([dim for dim in ("chain", "draw") if dim in epidemic.dims])
     mean = mean / epidemic.attrs.get("population", 1)
-    axes = plt.subplots(1, 2, figsize=(8.5, 3.4), layout="constrained")[1] if ax is None else ax
-    names = list(CURVES)[5::-1]
+    if ax is None:
+        ax = plt.subplots(1, 2, figsize=(8.5, 3.4), layout="constrained")[1]
+    axes, names = _given_axes(ax, 2), COMPARTMENTS[::-1]
     labels, colours = zip(*(CURVES[name] for name in names), strict=True)
     axes[0].stackplot(mean["date"], *(mean[name] for name in names), labels=labels, colors=colours)
     finish_dates(axes[0], "Share of people", legend=False).set_ylim(0, 1)
@@ -182,39 +202,48 @@ def plot_compartments(epidemic: xr.Dataset, *, ax: Sequence[Axes] | None = None)
 
 def plot_parameters(
     fit: Fit,
-    names: Sequence[str] = PARAMETERS,
+    names: str | Sequence[str] | None = None,
     *,
     truth: xr.Dataset | None = None,
     ax: Sequence[Axes] | None = None,
 ) -> Sequence[Axes]:
-    """Each parameter's posterior against its prior. ``ax`` holds one axes for each name."""
+    """Each parameter's posterior against its prior.
+
+    ``names`` chooses among the nine of :class:`Priors`; the default is all. ``truth`` is a
+    simulation's ``truth``. ``ax`` holds one axes for each name.
+    """
     require_fit(fit, "svi2rt")
-    names = [names] if isinstance(names, str) else list(names)
-    if not names or not set(names) <= set(PARAMETERS):
-        raise ValueError(f"names must be among {', '.join(PARAMETERS)}, not {names!r}.")
+    chosen = np.ravel(PARAMETERS if names is None else names).tolist()
+    names = [one_of("Each of names", name, PARAMETERS) for name in chosen]
+    if not names:
+        raise ValueError("names is empty. Name a parameter, or leave it out for all nine.")
+    if truth is not None:
+        require_dataset("truth", truth, names, "a simulation's truth, as in sim.truth")
     if ax is None:
         rows, across = -(-len(names) // 3), min(len(names), 3)
         figure = plt.figure(figsize=(8.5, 0.5 + 1.7 * rows), layout="constrained")
         ax = [figure.add_subplot(rows, across, place + 1) for place in range(len(names))]
-    for panel, name in zip(ax, names, strict=True):
+    axes = _given_axes(ax, len(names))
+    for panel, name in zip(axes, names, strict=True):
         prior, draws = getattr(fit.priors, name), fit.posterior[name].to_numpy()
         ends = [*prior.quantile([0.005, 0.995]), draws.min(), draws.max()]
         grid = np.linspace(min(ends), max(ends), 300)
         panel.fill_between(grid, prior.pdf(grid), color=PRIOR, alpha=0.35, lw=0, label="Prior")
         panel.plot(*density(draws), color=POSTERIOR, label="Posterior")
         if truth is not None:
-            panel.axvline(float(truth[name]), label="Truth", **TRUTH_LOOK)
+            panel.axvline(float(truth[name]), label="Truth", **_TRUTH_LOOK)
         panel.set(xlabel=_MEANINGS[name], yticks=[], ylim=(0, None))
         panel.xaxis.set_major_locator(MaxNLocator(4))
-        if ", a day" not in _MEANINGS[name]:
+        if name in PARAMETERS[RHO:]:  # shares, where the rest are rates
             as_percent(panel.xaxis)
-    ax[0].set_ylabel("Density")
-    ax[0].legend(loc="upper right", fontsize=8, handlelength=1.2, borderaxespad=0)
-    return ax
+    axes[0].set_ylabel("Density")
+    axes[0].legend(loc="upper right", fontsize=8, handlelength=1.2, borderaxespad=0)
+    return axes
 
 
 def plot_sweep(sweep: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """The prevalence under each advantage of :func:`advantage_sweep`, with 95% bands."""
+    require_dataset("sweep", sweep, ["advantage"], "the result of advantage_sweep(...)")
     ax = axes_or_new(ax)
     for place, advantage in enumerate(sweep["advantage"].to_numpy()):
         one = sweep.isel(advantage=place)
@@ -227,6 +256,7 @@ def plot_sweep(sweep: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
 def plot_reported(comparison: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """The estimated infections and reported cases of :func:`compare_reported`, with a 95% band."""
+    require_dataset("comparison", comparison, ["estimated"], "the result of compare_reported(...)")
     ax, dates = axes_or_new(ax), comparison["date"]
     draw_band(ax, dates, comparison["estimated"], label="Estimated infections")
     ax.plot(dates, comparison["reported"], label="Reported cases", **OBSERVED_LOOK)

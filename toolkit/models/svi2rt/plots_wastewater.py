@@ -4,9 +4,16 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from toolkit.arguments import one_of
 from toolkit.models.svi2rt.admissions import AdmissionsRegression
 from toolkit.models.svi2rt.plots import CURVES, OBSERVED_LOOK, finish_dates
-from toolkit.models.svi2rt.wastewater import WastewaterRegression, require_regression
+from toolkit.models.svi2rt.scenarios import require_scenarios
+from toolkit.models.svi2rt.wastewater import (
+    SLOPES,
+    WastewaterRegression,
+    require_regression,
+    weeks_by_slope,
+)
 from toolkit.models.svi2rt.weekly import PER
 from toolkit.teaching.charts import draw_band, interval
 from toolkit.teaching.style import (
@@ -25,16 +32,16 @@ _OUTCOMES = {
     "wastewater": "Concentration in wastewater",
     "admissions": "Admissions per 100,000",
 }
-_SCENARIO_COLOURS = (POSTERIOR, RED, GREEN, PURPLE)
+_COLOURS = {"as fitted": POSTERIOR, "no vaccine": RED, "no variant": GREEN, "neither": PURPLE}
 
 
 def _signal(regression: WastewaterRegression) -> str:
-    require_regression(regression, WastewaterRegression, "regress_wastewater")
+    require_regression(regression, WastewaterRegression)
     return "Wastewater (N1 / PMMoV)" if regression.normalised else "Wastewater (N1)"
 
 
 def plot_wastewater(regression: WastewaterRegression, *, ax: Axes | None = None) -> Axes:
-    """The measured and the fitted concentration, week by week."""
+    """The measured and the fitted concentration of :func:`regress_wastewater`, week by week."""
     label, weeks, ax = _signal(regression), regression.weeks, axes_or_new(ax)
     draw_band(ax, weeks["date"], weeks["fitted"], label="Fitted mean, with 95% band")
     ax.plot(weeks["date"], weeks["wastewater"], label="Measured", **OBSERVED_LOOK)
@@ -44,20 +51,16 @@ def plot_wastewater(regression: WastewaterRegression, *, ax: Axes | None = None)
 
 
 def plot_broken_stick(regression: WastewaterRegression, *, ax: Axes | None = None) -> Axes:
-    """Each week's concentration against its estimated prevalence, with each variant's line."""
-    label, weeks, ax = _signal(regression), regression.weeks, axes_or_new(ax)
-    sticks = [("slope", "prevalence", weeks, "o")]
-    if regression.break_date is not None:
-        early = weeks["date"].to_numpy() < regression.break_date
-        sticks = [
-            ("first_slope", "first_variant", weeks.isel(week=early), "s"),
-            ("second_slope", "second_variant", weeks.isel(week=~early), "o"),
-        ]
-    draws = regression.posterior
-    for slope, name, part, marker in sticks:
+    """Each week's concentration against its estimated prevalence, with each variant's line.
+
+    ``regression`` is the result of :func:`regress_wastewater`.
+    """
+    label, draws, ax = _signal(regression), regression.posterior, axes_or_new(ax)
+    for name, part in weeks_by_slope(regression).items():
+        marker = "s" if name == "first_variant" else "o"
         (words, colour), (lower, median, upper) = CURVES[name], interval(part[name])
         grid = np.linspace(0, median.max(), 20)
-        draw_band(ax, grid, draws["intercept"] + draws[slope] * xr.DataArray(grid), colour)
+        draw_band(ax, grid, draws["intercept"] + draws[SLOPES[name]] * xr.DataArray(grid), colour)
         ax.hlines(part["wastewater"], lower, upper, color=colour, linewidth=0.8, alpha=0.6)
         ax.plot(median, part["wastewater"], marker, color=colour, markersize=4, label=words)
     ax.set(xlabel="Estimated share infected, with 95% interval", ylabel=label)
@@ -67,8 +70,8 @@ def plot_broken_stick(regression: WastewaterRegression, *, ax: Axes | None = Non
 
 
 def plot_admissions(regression: AdmissionsRegression, *, ax: Axes | None = None) -> Axes:
-    """Admissions against the wastewater of some weeks before, with the fitted line."""
-    require_regression(regression, AdmissionsRegression, "regress_admissions")
+    """Admissions against earlier wastewater, with the line of :func:`regress_admissions`."""
+    require_regression(regression, AdmissionsRegression)
     weeks, draws, ax = regression.weeks, regression.posterior, axes_or_new(ax)
     grid = np.linspace(weeks["wastewater"].min(), weeks["wastewater"].max(), 20)
     line = PER * (draws["intercept"] + draws["slope"] * xr.DataArray(grid))
@@ -81,17 +84,21 @@ def plot_admissions(regression: AdmissionsRegression, *, ax: Axes | None = None)
 
 
 def plot_counterfactuals(
-    scenarios: xr.Dataset, outcome: str = "incidence", *, ax: Axes | None = None
+    scenarios: xr.Dataset, name: str = "incidence", *, ax: Axes | None = None
 ) -> Axes:
-    """One outcome in each scenario of :func:`counterfactuals`, with 95% bands."""
-    if outcome not in scenarios.data_vars:
+    """One outcome in each scenario of :func:`counterfactuals`, with 95% bands.
+
+    ``name`` is ``"incidence"``, ``"wastewater"`` or ``"admissions"``.
+    """
+    require_scenarios(scenarios)
+    if one_of("name", name, _OUTCOMES) not in scenarios:
         raise ValueError(
-            f"outcome must be one of {', '.join(map(str, scenarios))}, not {outcome!r}. For "
-            "wastewater or admissions, give counterfactuals(...) their regression."
+            f"These scenarios have no {name}. Give counterfactuals(...) the result of "
+            f"regress_{name}(...)."
         )
-    ax, scale = axes_or_new(ax), PER if outcome == "admissions" else 1
-    for name, colour in zip(scenarios["scenario"].to_numpy(), _SCENARIO_COLOURS, strict=False):
-        draws = scale * scenarios[outcome].sel(scenario=name)
-        draw_band(ax, scenarios["date"], draws, colour, name.capitalize())
+    ax, scale = axes_or_new(ax), PER if name == "admissions" else 1
+    for scenario, colour in _COLOURS.items():
+        draws = scale * scenarios[name].sel(scenario=scenario)
+        draw_band(ax, scenarios["date"], draws, colour, scenario.capitalize())
     ax.lines[-1].set_linestyle((0, (3, 3)))  # the last two scenarios often coincide
-    return finish_dates(ax, _OUTCOMES[outcome], percent=outcome == "incidence")
+    return finish_dates(ax, _OUTCOMES[name], percent=name == "incidence")

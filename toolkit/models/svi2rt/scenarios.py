@@ -5,20 +5,21 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from toolkit.inference.fit import Fit
-from toolkit.models.svi2rt.admissions import AdmissionsRegression
+from toolkit.inference.fit import Fit, require_fit
+from toolkit.models.svi2rt.admissions import AdmissionsRegression, wastewater_of
 from toolkit.models.svi2rt.epidemic import trajectories
+from toolkit.models.svi2rt.inputs import require_dataset
 from toolkit.models.svi2rt.linear import median_and_interval
-from toolkit.models.svi2rt.wastewater import WastewaterRegression, require_regression
+from toolkit.models.svi2rt.wastewater import WastewaterRegression
 
-SCENARIOS: dict[str, dict[str, Any]] = {
+_SCENARIOS: dict[str, dict[str, Any]] = {
     "as fitted": {},
     "no vaccine": {"vaccination_rate": 0.0},
     "no variant": {"variant_seed": 0.0},
     "neither": {"vaccination_rate": 0.0, "variant_seed": 0.0},
 }
 # Each contrast: the scenario with something taken away, and the one that it is measured against.
-CONTRASTS = {
+_CONTRASTS = {
     "no vaccine": ("no vaccine", "as fitted"),
     "no vaccine, given no variant": ("neither", "no variant"),
     "no variant": ("no variant", "as fitted"),
@@ -36,6 +37,8 @@ def counterfactuals(
 
     Parameters
     ----------
+    fit
+        The result of :func:`fit`.
     regression
         This fit's :func:`regress_wastewater`, to follow the scenarios into the sewers; or its
         :func:`regress_admissions`, to follow them into hospital as well.
@@ -49,13 +52,12 @@ def counterfactuals(
         ``scenario``, ``chain``, ``draw`` and ``date``. The scenarios are ``"as fitted"``,
         ``"no vaccine"``, ``"no variant"`` and ``"neither"``.
     """
-    stick = regression.wastewater if isinstance(regression, AdmissionsRegression) else regression
-    if stick is not None:
-        require_regression(stick, WastewaterRegression, "regress_wastewater")
-        if not stick.fit.posterior.equals(fit.posterior):
-            raise ValueError("This regression was made from another fit. Make one from this fit.")
+    require_fit(fit, "svi2rt")
+    stick = None if regression is None else wastewater_of(regression)
+    if stick is not None and not stick.fit.posterior.equals(fit.posterior):
+        raise ValueError("This regression was made from another fit. Make one from this fit.")
     worlds = []
-    for changes in SCENARIOS.values():
+    for changes in _SCENARIOS.values():
         epidemic = trajectories(fit, end=end, **changes)
         world = epidemic[["incidence"]]
         if stick is not None:
@@ -63,11 +65,24 @@ def counterfactuals(
         if isinstance(regression, AdmissionsRegression):
             world["admissions"] = regression.predict(world["wastewater"])
         worlds.append(world)
-    return xr.concat(worlds, pd.Index(list(SCENARIOS), name="scenario"))
+    return xr.concat(worlds, pd.Index(list(_SCENARIOS), name="scenario"))
+
+
+def require_scenarios(scenarios: xr.Dataset) -> None:
+    """Check that a function has been handed all four scenarios."""
+    source = "the result of counterfactuals(...)"
+    require_dataset("scenarios", scenarios, ["scenario"], source)
+    if set(scenarios["scenario"].to_numpy().flat) != set(_SCENARIOS):
+        raise ValueError(f"scenarios must be {source}, with all four of its scenarios.")
 
 
 def effects(scenarios: xr.Dataset) -> pd.DataFrame:
-    """Compare the areas under the curves of :func:`counterfactuals`, draw by draw.
+    """Compare the areas under the curves, draw by draw.
+
+    Parameters
+    ----------
+    scenarios
+        The result of :func:`counterfactuals`. Select some of its dates to compare only those.
 
     Returns
     -------
@@ -78,11 +93,10 @@ def effects(scenarios: xr.Dataset) -> pd.DataFrame:
         ``probability_higher`` is the share of draws in which the difference is above zero.
         ``change`` leaves out any draws with no area to divide by, whose share is ``undefined``.
     """
-    if not isinstance(scenarios, xr.Dataset) or "scenario" not in scenarios.dims:
-        raise TypeError("This needs the result of counterfactuals(...).")
+    require_scenarios(scenarios)
     rows = {}
     for outcome, area in scenarios.sum("date").items():
-        for contrast, (without, against) in CONTRASTS.items():
+        for contrast, (without, against) in _CONTRASTS.items():
             base = area.sel(scenario=against, drop=True)
             difference = area.sel(scenario=without, drop=True) - base
             measures = {"change": difference / base.where(base > 0), "difference": difference}

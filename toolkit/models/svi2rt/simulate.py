@@ -15,6 +15,7 @@ from toolkit.models.svi2rt.inputs import Assumptions, as_date, first_day, read
 from toolkit.models.svi2rt.model import PARAMETERS, PER_DATE, positive_rate, quantities
 from toolkit.models.svi2rt.solver import FASTEST_RATE, RHO
 from toolkit.models.svi2rt.weekly import PER
+from toolkit.samplers.chains import settle_seed
 
 _START = "2021-04-23"
 _SITES = ("North", "South", "West")
@@ -77,7 +78,7 @@ def simulate(
     survey
         How many weekly rounds of testing to make up; or a table of ``date`` and ``tested``.
     tested
-        The people tested in each made-up round.
+        The people tested in each made-up round. A table has its own numbers.
     beta, beta_vaccinated, gamma, delta, rho, epsilon, psi, specificity, sensitivity
         The true values: see :class:`Priors`.
     vaccination_rate, coverage, variant_advantage, variant_seed
@@ -91,8 +92,16 @@ def simulate(
         Three sites are sampled twice a week, and admissions follow a week later.
     share_reported
         The share of infections that become reported cases.
+    seed
+        The same seed gives the same tables.
+
+    Returns
+    -------
+    SimulatedEpidemic
+        ``data`` for :func:`fit` and its ``truth``; the true daily curves in ``epidemic``; and the
+        tables ``wastewater``, ``admissions`` and ``reported``.
     """
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(settle_seed(seed))
     if not isinstance(survey, pd.DataFrame):
         first = as_date("start", _START if start is None else start)
         rounds = pd.date_range(first, periods=whole_number("survey", survey, 1), freq="7D")

@@ -7,6 +7,7 @@ own. Uncertainty flows one way: the wastewater does not change the estimated epi
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -16,13 +17,13 @@ from toolkit.data.reading import Source
 from toolkit.data.table import show
 from toolkit.errors import DataError
 from toolkit.inference.fit import Fit, label_draws
-from toolkit.models.svi2rt.epidemic import crossing_day, last_day, trajectories
-from toolkit.models.svi2rt.inputs import Assumptions, as_date
+from toolkit.models.svi2rt.epidemic import last_day, median_crossing, trajectories
+from toolkit.models.svi2rt.inputs import Assumptions, as_date, require_dataset
 from toolkit.models.svi2rt.linear import draw_regression, medians, stream
 from toolkit.models.svi2rt.weekly import week_of, weekly_wastewater
 
 FEWEST_WEEKS = 5
-SLOPES = {"first_slope": "first_variant", "second_slope": "second_variant", "slope": "prevalence"}
+SLOPES = {"first_variant": "first_slope", "second_variant": "second_slope", "prevalence": "slope"}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -53,22 +54,25 @@ class WastewaterRegression:
     break_date: pd.Timestamp | None
     normalised: bool
     notes: tuple[str, ...]
+    _made_by: ClassVar[str] = "regress_wastewater(...)"
 
     def summary(self) -> pd.DataFrame:
         """Each coefficient's ``median``, and its 95% interval from ``lower`` to ``upper``."""
         return medians(self.posterior)
 
     def predict(self, epidemic: xr.Dataset) -> xr.DataArray:
-        """The expected concentration on each day of the same fit's :func:`trajectories`.
+        """The expected concentration on each day of ``epidemic``, this fit's :func:`trajectories`.
 
         Each variant keeps its own slope on every date, because in another scenario the break
         would fall elsewhere. A prediction below zero is raised to zero.
         """
+        require_dataset("epidemic", epidemic, SLOPES, "the result of trajectories(...)")
         people = epidemic.attrs.get("population", 1)
         level = self.posterior["intercept"]
-        for slope in [name for name in SLOPES if name in self.posterior]:
-            with xr.set_options(arithmetic_join="exact"):
-                level = level + self.posterior[slope] / people * epidemic[SLOPES[slope]]
+        with xr.set_options(arithmetic_join="exact"):
+            for curve, slope in SLOPES.items():
+                if slope in self.posterior:
+                    level = level + self.posterior[slope] / people * epidemic[curve]
         return level.clip(min=0).rename("wastewater")
 
     def __repr__(self) -> str:
@@ -81,7 +85,7 @@ class WastewaterRegression:
 
 def regress_wastewater(
     fit: Fit,
-    wastewater: Source,
+    data: Source,
     *,
     normalise: bool = True,
     break_date: str | None = None,
@@ -93,7 +97,9 @@ def regress_wastewater(
 
     Parameters
     ----------
-    wastewater
+    fit
+        The result of :func:`fit`.
+    data
         A table with a row for each sample: ``date``, ``n1`` (SARS-CoV-2) and ``pmmov`` (pepper
         mild mottle virus). Samples are averaged by date, and then by week.
     normalise
@@ -107,19 +113,27 @@ def regress_wastewater(
         Your header for any of those columns.
     seed
         The same seed gives the same draws.
+
+    Returns
+    -------
+    WastewaterRegression
+        The coefficients' ``posterior`` and ``summary()``, the ``weeks`` behind them, the
+        ``break_date``, and ``predict(epidemic)`` for the concentration in another scenario.
     """
+    if not isinstance(normalise, bool | np.bool_):
+        raise ValueError(f"normalise must be True or False, not {normalise!r}.")
     start, last = Assumptions.of(fit).start, last_day(fit, end)
-    signal, notes = weekly_wastewater(wastewater, start, last, normalise, columns)
+    signal, notes = weekly_wastewater(data, start, last, normalise, columns)
     if len(signal) < FEWEST_WEEKS or signal.nunique() == 1:
         raise DataError(
             f"The regression needs wastewater from at least {FEWEST_WEEKS} weeks between "
-            f"{show(start)} and {show(last)}, not all alike. There are {len(signal)} such weeks."
+            f"{show(start)} and {show(last)}, and it must vary. Weeks found: {len(signal)}."
         )
     epidemic = trajectories(fit, end=end)
     days = np.arange(epidemic.sizes["date"])
     in_week = week_of(days)[:, None] == signal.index.to_numpy()
     averaging = in_week / in_week.sum(axis=0)  # (day, week)
-    weekly = {name: epidemic[name].to_numpy() @ averaging for name in SLOPES.values()}
+    weekly = {name: epidemic[name].to_numpy() @ averaging for name in SLOPES}
 
     day = _break_day(fit, break_date, end, 7 * signal.index.to_numpy())
     if day is None:
@@ -147,9 +161,10 @@ def regress_wastewater(
 
 
 def _break_day(fit: Fit, given: str | None, end: str | None, sampled: np.ndarray) -> int | None:
+    """The day of the break, if two of the ``sampled`` weeks' middle days lie on each side."""
     assumed = Assumptions.of(fit)
     if given is None:
-        day = np.ceil(np.median(crossing_day(fit, end=end).fillna(np.inf)))
+        day = np.ceil(median_crossing(fit, end))
     else:
         day = (as_date("break_date", given) - assumed.start).days
     if assumed.variant_seed > 0 and sampled[1] < day <= sampled[-2]:
@@ -162,7 +177,17 @@ def _break_day(fit: Fit, given: str | None, end: str | None, sampled: np.ndarray
     return None
 
 
-def require_regression(value: object, kind: type, maker: str) -> None:
-    """Check that a function has been handed the right regression."""
-    if not isinstance(value, kind):
-        raise TypeError(f"This needs the result of {maker}(...), not a {type(value).__name__}.")
+def weeks_by_slope(regression: WastewaterRegression) -> dict[str, xr.Dataset]:
+    """The weeks on each part of the stick, under the name of the curve that it follows there."""
+    weeks = regression.weeks
+    if regression.break_date is None:
+        return {"prevalence": weeks}
+    early = weeks["date"].to_numpy() < regression.break_date
+    return {"first_variant": weeks.isel(week=early), "second_variant": weeks.isel(week=~early)}
+
+
+def require_regression(value: object, *kinds: type[Any]) -> None:
+    """Check that a function has been handed one of these kinds of regression."""
+    if not isinstance(value, kinds):
+        makers = " or ".join(kind._made_by for kind in kinds)
+        raise TypeError(f"regression must be the result of {makers}, not a {type(value).__name__}.")

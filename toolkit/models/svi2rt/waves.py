@@ -6,6 +6,8 @@ From Holm, Rempala, Choi and others (2024).
 import numpy as np
 import pandas as pd
 
+from toolkit.arguments import one_of
+
 # The mean date of each wave's tests: days 3, 27, 58 and 127 after 23 April.
 _DATES = ("2021-04-26", "2021-05-20", "2021-06-20", "2021-08-28")
 # (unvaccinated, vaccinated, positive) in each wave. The table prints 113 for MSD3-5's 133 and 192
@@ -33,8 +35,7 @@ def published_waves(zone: str = "county") -> pd.DataFrame:
         Each wave's mean ``date``, the numbers ``tested`` and ``positive``, and how many of those
         tested were ``vaccinated``.
     """
-    if zone not in ("county", *_COUNTS):
-        raise ValueError(f"zone must be one of county, {', '.join(_COUNTS)}, not {zone!r}.")
+    one_of("zone", zone, ["county", *_COUNTS])
     zones = _COUNTS.values() if zone == "county" else [_COUNTS[zone]]
     unvaccinated, vaccinated, positive = np.sum(list(zones), axis=0).T
     return pd.DataFrame(
