@@ -127,6 +127,7 @@ def test_without_names_there_is_a_coordinate_dimension():
     ("arguments", "message"),
     [
         ({"start": [0.0, 0.0]}, "many points"),
+        ({"start": [[0.0, 0.0], [1.0]]}, "many points"),
         ({"start": scatter(2, 100)}, "one for each walker: 128"),
         ({"start": np.ones((200, 2))}, "one line or plane"),
         ({"start": scatter(1) * [1, 2]}, "one line or plane"),
@@ -139,3 +140,17 @@ def test_without_names_there_is_a_coordinate_dimension():
 def test_bad_arguments_are_explained(arguments, message):
     with pytest.raises(ValueError, match=message):
         sample(**arguments)
+
+
+def test_a_density_that_has_been_called_is_explained():
+    with pytest.raises(TypeError, match="without calling it"):
+        sample(-1.5)
+
+
+def test_a_density_cannot_move_the_walkers():
+    def shifts_in_place(points):
+        points -= 1
+        return normal(points)
+
+    short = {"draws": 50, "warmup": 16}
+    assert sample(shifts_in_place, **short).identical(sample(lambda p: normal(p - 1), **short))

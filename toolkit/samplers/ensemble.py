@@ -67,18 +67,20 @@ class Leap:
         return new, self.log_density(points) - self.log_density(new)
 
 
-def walkers_for(size: int) -> int:
+def _walkers_for(size: int) -> int:
     """How many walkers to use in this many dimensions."""
     return max(32, 4 * size)
 
 
-def _checked(log_density: LogDensity) -> LogDensity:
+def _guarded(log_density: LogDensity) -> LogDensity:
+    """The same density, with its results checked and the walkers safe from changes in place."""
+
     def heights(points: Array) -> Array:
         values = np.asarray(log_density(points.copy()), dtype=float)
         if values.shape != (len(points),):
             raise ValueError(
-                f"log_density must return one number for each of the {len(points)} rows that it "
-                f"is given, but returned the shape {values.shape}."
+                f"log_density must return one number for each point, but {len(points)} points "
+                f"gave the shape {values.shape}."
             )
         if not values.max() < math.inf:
             first = np.argmin(values < math.inf)
@@ -93,7 +95,7 @@ def _checked(log_density: LogDensity) -> LogDensity:
 
 def _best(log_density: LogDensity, candidates: Array) -> tuple[Array, Array]:
     """The highest candidates, and their heights."""
-    walkers, heights = walkers_for(candidates.shape[1]), log_density(candidates)
+    walkers, heights = _walkers_for(candidates.shape[1]), log_density(candidates)
     possible = int(np.isfinite(heights).sum())
     if possible < walkers:
         raise ValueError(
@@ -135,6 +137,7 @@ def stranded(heights: Array, size: int) -> NDArray[np.bool_]:
 
 
 def _fit_leap(visited: Array) -> Leap | None:
+    """A leap shaped like these positions, or None if too few differ to show a shape."""
     points = visited.reshape(-1, visited.shape[-1])
     if len(np.unique(points[:, 0])) < 4 * points.shape[1]:
         return None
@@ -171,7 +174,7 @@ def run_ensemble(
 
     ``log_density`` takes one row for each walker, and returns one number for each.
     """
-    log_density = _checked(log_density)
+    log_density = _guarded(log_density)
     points, heights = _best(log_density, candidates)
     walkers, size = points.shape
     leap, rescued, thinning = None, 0, 1
@@ -214,6 +217,16 @@ def ensemble_statistics(ensembles: Sequence[Ensemble]) -> xr.Dataset:
         }
     )
     return statistics.assign_coords({dim: np.arange(n) for dim, n in statistics.sizes.items()})
+
+
+def _checked_starts(start: ArrayLike) -> Array:
+    try:
+        starts = np.asarray(start, dtype=float)
+    except (TypeError, ValueError):  # text, or rows of different lengths
+        starts = np.empty(0)
+    if starts.ndim != 2 or not starts.size or not np.isfinite(starts).all():
+        raise ValueError("start must hold many points, one to a row, and only finite numbers.")
+    return starts
 
 
 def ensemble(
@@ -267,10 +280,10 @@ def ensemble(
     >>> draws = ensemble(lambda x: -0.5 * x[0] ** 2, start, names=["z"], draws=500, seed=1)
     """
     run = Run.checked(draws, warmup, chains, seed, progress)
-    starts = np.asarray(start, dtype=float)
-    if starts.ndim != 2 or not starts.size or not np.isfinite(starts).all():
-        raise ValueError("start must hold many points, one to a row, and only finite numbers.")
-    size, needed = starts.shape[1], run.chains * walkers_for(starts.shape[1])
+    if not callable(log_density):
+        raise TypeError("log_density must be a function. Pass it without calling it.")
+    starts = _checked_starts(start)
+    size, needed = starts.shape[1], run.chains * _walkers_for(starts.shape[1])
     if len(starts) < needed:
         raise ValueError(f"start has {len(starts)} rows, but needs one for each walker: {needed}.")
     check_names(names, size)
@@ -278,10 +291,10 @@ def ensemble(
     def one_by_one(points: Array) -> Array:
         return np.squeeze([log_density(point) for point in points])
 
-    heights = log_density if vectorised else one_by_one
+    for_rows = log_density if vectorised else one_by_one
     shares = iter(np.array_split(run.spare_stream().permutation(starts), run.chains))
     ensembles = run_chains(
-        lambda rng, tick: run_ensemble(heights, next(shares), run, rng, tick), run, threads=False
+        lambda rng, tick: run_ensemble(for_rows, next(shares), run, rng, tick), run, threads=False
     )
     points = np.stack([e.draws for e in ensembles])
     return named_draws(points, names, [float(e.acceptance.mean()) for e in ensembles], run)
