@@ -10,7 +10,8 @@ from scipy import stats
 from toolkit.inference.calibration import Calibration
 from toolkit.inference.comparison import loo
 from toolkit.inference.fit import Fit
-from toolkit.teaching.checks import Choice, Exercise, Function, Number, Property
+from toolkit.models import pogit
+from toolkit.teaching.checks import NOT_A_FUNCTION, Choice, Exercise, Function, Number, Property
 
 _LIKELIHOODS = np.array([0.5, 0.2, 0.05])
 _FORGED = np.random.default_rng(0).poisson(3, (400, 12))
@@ -21,8 +22,6 @@ _LEAD_HINT = "Take the difference in elpd row by row, and then its sum and that 
 
 @cache
 def _two_fits() -> tuple[Fit, Fit]:
-    from toolkit.models import pogit
-
     data = pogit.simulate(8, days=10, incidence=1e-3, trend=0, family="negbin", seed=1).data
     return (
         pogit.fit(data, family="negbin", seed=1, progress=False),
@@ -58,9 +57,9 @@ _WRONG_LEADS = [
 
 def _measures_the_lead(answer: Any) -> str | None:
     if not callable(answer):
-        return "Pass the function itself, without calling it."
+        return NOT_A_FUNCTION
     fits = _two_fits()
-    found = answer(*fits)  # first, so that a blank is not kept waiting
+    found = answer(*fits)  # before the scores, so that a blank need not wait for them
     return Number(
         expected=_lead(*fits),
         relative=0.02,  # either divisor, n or n - 1, will do
@@ -71,7 +70,7 @@ def _measures_the_lead(answer: Any) -> str | None:
 
 def _is_wrong_but_calibrated(sampler: Any) -> str | None:
     if not callable(sampler):
-        return "Pass the function itself, without calling it."
+        return NOT_A_FUNCTION
     rng = np.random.default_rng(0)
     truths, errors = rng.normal(size=(2, _REPLICATES))
     measured = truths + errors

@@ -9,6 +9,7 @@ from scipy.special import softmax
 from toolkit.errors import ConvergenceWarning
 from toolkit.inference.distributions import Beta, Distribution, Normal, Uniform
 from toolkit.inference.sensitivity import SENSITIVE, power_scale
+from toolkit.models import zipcode
 from toolkit.teaching.checks import Choice, Exercise, Function, Number, Property
 
 _ALARMING = 0.04  # the city prevalence that exercise 4 must pass
@@ -25,8 +26,6 @@ def _covariance(first: Any, second: Any) -> float:
 
 
 def _hides_from_power_scaling(prior: Any) -> str | None:
-    from toolkit.models import zipcode
-
     if not isinstance(prior, Distribution):
         return "Give a distribution from the toolkit, such as toolkit.Beta(14, 10)."
     data, priors = zipcode.simulate(seed=1).data, zipcode.Priors(sensitivity=prior)

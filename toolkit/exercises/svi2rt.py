@@ -57,14 +57,14 @@ def _leap_with(correction: float) -> Callable[..., float]:
 
 
 def _fools_the_survey(answer: Any) -> str | None:
+    if np.shape(answer) != (3,) or not all(0 < rate <= 2 for rate in answer):
+        return "Give three rates, each above 0 and no higher than 2 a day."
     beta, beta_vaccinated, gamma = answer
-    if not all(0 < rate <= 2 for rate in answer):
-        return "Keep each rate above 0, and no higher than 2 a day."
     usual = svi2rt.simulate(seed=1).epidemic
     twin = svi2rt.simulate(beta=beta, beta_vaccinated=beta_vaccinated, gamma=gamma, seed=1).epidemic
     gap = float(abs(twin["seroprevalence"] - usual["seroprevalence"]).max())
     if gap > _LARGEST_GAP:
-        return f"Seroprevalence is out by up to {gap:.1%}. Which rates must move together?"
+        return f"Seroprevalence is out by {100 * gap:.1f} points. Which rates must move together?"
     if twin["prevalence"].max() < _PEAK_RATIO * usual["prevalence"].max():
         return "The survey is fooled, but the peak is too low. What keeps people infected at once?"
     return None

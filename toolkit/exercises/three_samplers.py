@@ -125,7 +125,7 @@ EXERCISES: dict[int, Exercise] = {
         hint="Draw the missed infections first. Given those, both priors are conjugate.",
         mistakes=[
             (_sweep_with("rate for scale"), "Does NumPy's gamma take a rate?"),
-            (_sweep_with("forgets the missed"), "Which count is Poisson with mean `expected`?"),
+            (_sweep_with("forgets the missed"), "Is the gamma updated by the reported, or by all?"),
             (_sweep_with("tries for failures"), "A beta's second parameter counts only failures."),
         ],
     ),

@@ -33,9 +33,9 @@ def _grid_posterior(
 
 
 def _is_a_twin(answer: Any) -> str | None:
-    prevalence, specificity = answer
-    if not (0 <= prevalence <= 1 and 0 <= specificity <= 1):
+    if np.shape(answer) != (2,) or not all(0 <= share <= 1 for share in answer):
         return "Give two proportions between 0 and 1: the prevalence, then the specificity."
+    prevalence, specificity = answer
     if prevalence > 0.04:
         return "The twin may have at most half as much infection."
     gap = _apparent(prevalence, specificity) - _apparent(0.08, 0.97)
@@ -84,6 +84,7 @@ EXERCISES: dict[int, Exercise] = {
             ((0.04, 0.9), "too many positives"),
             ((0.08, 0.97), "at most half"),
             ((4, 93.8), "two proportions"),
+            (0.938, "two proportions between"),
         ],
     ),
     5: Choice(

@@ -12,11 +12,14 @@ _HEADERS = {"zip": "Postcode", "cases": "Confirmed", "population": "Residents"}
 
 
 def _maps_the_headers(columns: Any) -> str | None:
+    if not isinstance(columns, dict):
+        return "Give a dict, with an entry for each column that the model needs."
     if set(columns) & set(_HEADERS.values()):
         return "The keys are the model's names, and the values are the file's."
-    if columns.get("cases") == "Swabs":
+    headers = {name: str(header).strip().title() for name, header in columns.items()}
+    if headers.get("cases") == "Swabs":
         return "A swab is a test. Which column counts the positive ones?"
-    if {name: header.title() for name, header in columns.items()} != _HEADERS:
+    if headers != _HEADERS:
         return "The uniform model needs three columns. Name the header of each."
     return None
 
@@ -28,6 +31,8 @@ def _is_ambiguous(dates: Any) -> str | None:
         pd.to_datetime(list(dates), format=form, errors="coerce")
         for form in ("%d/%m/%Y", "%m/%d/%Y")
     )
+    if (day_first.isna() & month_first.isna()).any():
+        return 'Write each date with slashes and a whole year, as in "25/12/2021".'
     if day_first.isna().any() or month_first.isna().any():
         return "At least one of these can be read only one way, which gives the rest away."
     if (day_first == month_first).all():
@@ -50,6 +55,8 @@ EXERCISES: dict[int, Exercise] = {
         mistakes=[
             ({header: name for name, header in _HEADERS.items()}, "The keys are the model's names"),
             (_HEADERS | {"cases": "Swabs"}, "A swab is a test"),
+            ({"zip": "Postcode", "cases": "Confirmed"}, "three columns"),
+            (list(_HEADERS.values()), "Give a dict"),
         ],
     ),
     2: Function(
@@ -77,6 +84,7 @@ EXERCISES: dict[int, Exercise] = {
         mistakes=[
             (["01/03/2021", "08/03/2021", "15/03/2021"], "only one way"),
             (["01/01/2021", "02/02/2021", "03/03/2021"], "mean the same"),
+            (["01/03/21", "01/04/21", "01/05/21"], "a whole year"),
         ],
     ),
     5: Property(

@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from html import escape
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import xarray as xr
@@ -18,6 +18,7 @@ from numpy.random import Generator
 
 from toolkit.inference.diagnostics import summarise
 
+NOT_A_FUNCTION = "Pass the function itself, without calling it."
 _STANDARD_ERRORS = 4.5  # a right answer is this far out less than once in 100,000 tries
 _FEWEST_EFFECTIVE_DRAWS = 50
 _LOOKS = {"right": ("✓", "#009E73"), "wrong": ("✗", "#D55E00"), "blank": ("…", "#8C8C8C")}
@@ -42,7 +43,7 @@ class Verdict:
 
 
 class _Blank(Exception):
-    """The student's function has not been filled in."""
+    """The student's function gives no answer yet. Carries what to do about it."""
 
 
 def _is_blank(value: Any) -> bool:
@@ -53,8 +54,10 @@ def _is_blank(value: Any) -> bool:
 def _watched(function: Callable[..., Any]) -> Callable[..., Any]:
     def call(*arguments: Any, **keywords: Any) -> Any:
         result = function(*arguments, **keywords)
+        if result is None:
+            raise _Blank("Your function returns nothing. Does every path end in a return?")
         if _is_blank(result):
-            raise _Blank
+            raise _Blank(Exercise.prompt)
         return result
 
     return call
@@ -74,6 +77,7 @@ class Exercise(ABC):
 
     hint: str
     mistakes: Sequence[tuple[Any, str]]
+    prompt: ClassVar[str] = "Replace the ... and run the cell again."
 
     @abstractmethod
     def fault(self, answer: Any) -> str | None:
@@ -83,12 +87,13 @@ class Exercise(ABC):
         """Mark an answer. Nothing that the student's code raises gets past this."""
         try:
             if _is_blank(answer):
-                raise _Blank
+                raise _Blank(self.prompt)
             fault = self.fault(_watched(answer) if callable(answer) else answer)
-        except _Blank:
-            return Verdict("blank", "Not answered yet. Replace the ... and run the cell again.")
+        except _Blank as advice:
+            return Verdict("blank", f"Not answered yet. {advice}")
         except Exception as error:
-            fault = f"Trying your answer raised {type(error).__name__}: {error}. {self.hint}"
+            fault = f"Trying your answer raised {type(error).__name__}: {str(error).rstrip('.')}. "
+            fault += self.hint
         return (
             Verdict("right", "Right.") if fault is None else Verdict("wrong", f"Not yet. {fault}")
         )
@@ -120,16 +125,17 @@ class Number(Exercise):
     def fault(self, answer: Any) -> str | None:
         if isinstance(answer, str) or callable(answer):
             return "Give a number, such as 0.25, rather than text or a function."
-        if np.size(answer) != np.size(self.expected):
-            return f"Give {np.size(self.expected)} number(s); you gave {np.size(answer)}."
+        if np.size(answer) != (size := np.size(self.expected)):
+            wanted = "one number" if size == 1 else f"{size} numbers"
+            return f"Give {wanted}; you gave {np.size(answer)}."
 
-        def resembles(value: Any) -> bool:
+        def resembles(value: Any, scale: float = 1) -> bool:
             allowance = _STANDARD_ERRORS * np.asarray(self.error)
-            return _close(np.asarray(answer), value, self.relative, allowance)
+            return _close(np.asarray(answer, float) / scale, value, self.relative, allowance)
 
         if resembles(self.expected):
             return None
-        if _close(np.asarray(answer) / 100, self.expected, self.relative, self.error):
+        if np.max(np.abs(self.expected)) <= 1 and resembles(self.expected, scale=100):
             return "Check the scale: give a proportion, not a percentage."
         return self._recognise(resembles)
 
@@ -140,6 +146,7 @@ class Choice(Exercise):
 
     expected: str
     hint: str = 'Answer with the letter of one option, in quotes, like "a".'
+    prompt: ClassVar[str] = 'Replace the ... with a letter in quotes, like "a".'
 
     def fault(self, answer: Any) -> str | None:
         letter = str(answer).strip(" ().").lower()
@@ -156,7 +163,7 @@ class Function(Exercise):
 
     def fault(self, answer: Any) -> str | None:
         if not callable(answer):
-            return "Pass the function itself, without calling it."
+            return NOT_A_FUNCTION
 
         def results(function: Callable[..., Any]) -> tuple[Any, ...]:
             return tuple(function(*copy.deepcopy(arguments)) for arguments in self.inputs)
@@ -182,7 +189,7 @@ class Sampler(Exercise):
     sd: Any
 
     def _moments(self, step: Callable[..., Any]) -> Any:
-        """Means of the standardised draws and of their squares, which should be 0 and 1."""
+        """Summarise z and z² - 1 of the standardised draws z. None if the chain is unusable."""
         draws = np.asarray(self.run(step, np.random.default_rng(0)), dtype=float)
         z = (draws.reshape(len(draws), -1) - self.mean) / self.sd
         if not np.isfinite(z).all():
@@ -193,7 +200,7 @@ class Sampler(Exercise):
 
     def fault(self, answer: Any) -> str | None:
         if not callable(answer):
-            return "Pass the function itself, without calling it."
+            return NOT_A_FUNCTION
         found = self._moments(answer)
         if (
             found is not None
