@@ -52,6 +52,7 @@ def test_a_seed_repeats_and_chains_differ():
         (lambda x: -(x**2), {"start": [0.0, 0.0]}, "one number"),
         (gamma_3_2, {"start": [[1.0], [2.0]]}, "4 rows"),
         (gamma_3_2, {"start": [1.0], "names": ["a", "b"]}, "1 different names"),
+        (gamma_3_2, {"start": [1.0, 1.0], "names": "ab"}, "must list 2 different names"),
         (gamma_3_2, {"start": [1.0], "draws": 0}, "draws must be"),
         (gamma_3_2, {"start": [1.0], "seed": 1.5}, "seed must be"),
     ],

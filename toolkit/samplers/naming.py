@@ -12,8 +12,8 @@ from toolkit.samplers.chains import Run
 
 def check_names(names: Sequence[str] | None, size: int) -> None:
     """Refuse names that do not match the coordinates."""
-    if names is not None and (len(names) != size or len(set(names)) != size):
-        raise ValueError(f"names must hold {size} different names, one for each coordinate.")
+    if names is not None and (isinstance(names, str) or {len(names), len(set(names))} != {size}):
+        raise ValueError(f"names must list {size} different names, one for each coordinate.")
 
 
 def named_draws(
