@@ -1,5 +1,6 @@
 """Inputs, the generator, the study and the figures of the ZIP-code model."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,3 +94,55 @@ def test_the_map_shades_each_area_by_its_own_rate():
     np.testing.assert_allclose(reported.collections[0].get_array(), rates)
     with pytest.raises(DataError, match="'00006' is in the data but not on the map"):
         zipcode.plot_map(fit, zipcode.simulate(5, seed=1).shapes)
+
+
+@pytest.fixture(scope="module")
+def small():
+    sim = zipcode.simulate(6, seed=1)
+    return sim, zipcode.fit(sim.data, seed=1)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda sim, fit: zipcode.simulate(1), "areas must be"),
+        (lambda sim, fit: zipcode.simulate(population=0), "population must be"),
+        (lambda sim, fit: zipcode.simulate(intercept=np.nan), "intercept must be"),
+        (lambda sim, fit: zipcode.simulate(effect="large"), "effect must be"),
+        (lambda sim, fit: zipcode.simulate(sensitivity=60), "0.6 for 60%"),
+        (lambda sim, fit: zipcode.simulate(specificity=99), "0.99 for 99%"),
+        (lambda sim, fit: zipcode.simulate(seed=-1), "seed must be"),
+        (lambda sim, fit: zipcode.fit(sim.data, prevalence_model="flat"), "'regression' or"),
+        (lambda sim, fit: zipcode.prior_predictive(sim.data, draws=0), "draws must be"),
+        (lambda sim, fit: zipcode.prior_predictive(sim.data, seed=0.5), "seed must be"),
+        (lambda sim, fit: zipcode.posterior_predictive(fit, seed="one"), "seed must be"),
+        (lambda sim, fit: zipcode.simulation_study(intercepts=-3.0), "list of numbers"),
+        (lambda sim, fit: zipcode.simulation_study(sensitivities=[0.3, 50]), "sensitivity must"),
+        (lambda sim, fit: zipcode.simulation_study(replicates=0), "replicates must be"),
+        (lambda sim, fit: zipcode.plot_areas(fit, truth=sim), r"the \.truth of"),
+        (lambda sim, fit: zipcode.plot_specificity(fit, truth=0.99), r"the \.truth of"),
+        (lambda sim, fit: zipcode.plot_recovery(fit, sim.truth.head(zip=5)), "no area '00006'"),
+        (lambda sim, fit: zipcode.plot_ridge(fit, "19104"), "no area '19104'"),
+        (lambda sim, fit: zipcode.plot_map(fit, sim.shapes, highest=0), "highest must be"),
+        (lambda sim, fit: zipcode.plot_map(fit, sim.shapes, highest=6), "0.06 for 6%"),
+        (lambda sim, fit: zipcode.plot_map(fit, sim.shapes, ax=plt.gca()), "two axes"),
+        (lambda sim, fit: zipcode.plot_study(sim.data), "simulation_study"),
+        (lambda sim, fit: zipcode.plot_study(sim.data, measure="bias"), "measure must be"),
+    ],
+)
+def test_bad_arguments_are_named(small, call, message):
+    with pytest.raises((KeyError, TypeError, ValueError), match=message):
+        call(*small)
+
+
+def test_the_map_takes_a_scale_and_axes(small):
+    sim, fit = small
+    axes = plt.subplots(1, 2)[1]
+    assert zipcode.plot_map(fit, sim.shapes, highest=0.2, ax=axes) is axes
+    assert [ax.collections[0].get_clim() for ax in axes] == [(0, 0.2)] * 2
+
+
+def test_threads_do_not_change_the_draws(small, monkeypatch):
+    sim, fit = small
+    monkeypatch.setattr("toolkit.models.zipcode.fitting._WORTH_THREADS", 0)
+    assert zipcode.fit(sim.data, seed=1).posterior.identical(fit.posterior)

@@ -18,6 +18,7 @@ from toolkit.models.zipcode.model import (
     reported_rate,
     standardised_deprivation,
 )
+from toolkit.samplers.chains import settle_seed
 
 
 def prior_predictive(
@@ -31,14 +32,21 @@ def prior_predictive(
 ) -> xr.Dataset:
     """Draw parameters from the priors, and reported cases from those.
 
-    The table gives the areas; its own cases play no part. The arguments are those of :func:`fit`.
+    Parameters
+    ----------
+    data, priors, prevalence_model, columns
+        As in :func:`fit`. The table gives the areas; its own cases play no part.
+    draws
+        How many cities to draw.
+    seed
+        The same seed gives the same draws.
 
     Returns
     -------
     xarray.Dataset
         The posterior's variables and ``cases``, as one chain.
     """
-    priors, rng = Priors._or_default(priors), np.random.default_rng(seed)
+    priors, rng = Priors._or_default(priors), np.random.default_rng(settle_seed(seed))
     table = read(data, columns=columns, prevalence_model=prevalence_model).frame
     population = table["population"].to_numpy()
     once, each = (1, whole_number("draws", draws, 1), 1), (1, draws, len(table))
@@ -68,9 +76,17 @@ def _rate(fit: Fit) -> xr.DataArray:
 
 
 def posterior_predictive(fit: Fit, *, seed: int | None = None) -> xr.Dataset:
-    """Draw the ``cases`` that the same areas might have reported, once for each posterior draw."""
-    rate = _rate(fit)
-    cases = np.random.default_rng(seed).binomial(fit.data["population"].to_numpy(), rate)
+    """Draw the ``cases`` that the same areas might have reported, once for each posterior draw.
+
+    Parameters
+    ----------
+    fit
+        The result of :func:`fit`.
+    seed
+        The same seed gives the same draws.
+    """
+    rate, rng = _rate(fit), np.random.default_rng(settle_seed(seed))
+    cases = rng.binomial(fit.data["population"].to_numpy(), rate)
     return xr.Dataset({"cases": rate.copy(data=cases)})
 
 

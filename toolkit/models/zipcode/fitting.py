@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from numpy.random import Generator
-from scipy.stats import binom
+from scipy.special import betainc
 
 from toolkit.data.reading import Source
 from toolkit.data.table import Table
@@ -13,9 +13,11 @@ from toolkit.inference.model import Model
 from toolkit.models.zipcode import analysis, plots
 from toolkit.models.zipcode.inputs import read
 from toolkit.models.zipcode.model import PER_AREA, Priors, draw_true_cases
-from toolkit.models.zipcode.sampler import sample_chain
+from toolkit.models.zipcode.sampler import sample_chain, schedule
 from toolkit.models.zipcode.simulate import simulate
 from toolkit.samplers.chains import Run, Tick, run_chains, stack
+
+_WORTH_THREADS = 2_000_000  # area moves in one chain; for fewer, threads cost more than they save
 
 
 def fit(
@@ -67,9 +69,10 @@ def fit(
     if not regression:
         _note_impossible_rates(table, priors)
     cases, population = table.frame["cases"].to_numpy(), table.frame["population"].to_numpy()
+    moves = schedule(table.frame, priors, regression)
 
     def chain(rng: Generator, tick: Tick) -> dict[str, np.ndarray]:
-        sampled = sample_chain(table.frame, priors, regression, run, rng, tick)
+        sampled = sample_chain(table.frame, priors, regression, moves, run, rng, tick)
         prevalence, specificity = sampled["prevalence"], sampled["specificity"][:, None]
         infected = draw_true_cases(
             cases, population, prevalence, sampled["sensitivity"], specificity, rng
@@ -78,13 +81,16 @@ def fit(
         hidden = {"true_cases": infected, "missed_cases": infected - cases}
         return {"city_prevalence": city, **sampled, **hidden}
 
-    posterior = label_draws(stack(run_chains(chain, run)), PER_AREA, {"zip": table.frame["zip"]})
+    work = (run.warmup + run.draws) * len(moves) * len(cases)
+    results = run_chains(chain, run, threads=work > _WORTH_THREADS)
+    posterior = label_draws(stack(results), PER_AREA, {"zip": table.frame["zip"]})
     return finish_fit(MODEL, posterior, table, priors, run, {"prevalence_model": prevalence_model})
 
 
 def _note_impossible_rates(table: Table, priors: Priors) -> None:
     highest = priors.prevalence.support()[1]
-    beyond = binom.sf(table.frame["cases"] - 1, table.frame["population"], highest) < 1e-4
+    cases, population = table.frame["cases"], table.frame["population"]
+    beyond = betainc(cases, population - cases + 1, highest) < 1e-4  # a binomial's upper tail
     if beyond.any():
         table.note(
             f"The prior caps prevalence at {highest:.3g}, yet more than that share is reported in "

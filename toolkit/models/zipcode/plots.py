@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from scipy.special import expit
 
-from toolkit.arguments import one_of
+from toolkit.arguments import one_of, positive_number
 from toolkit.data.shapes import Shapes
 from toolkit.inference.distributions import Distribution
 from toolkit.inference.fit import Fit, require_fit
@@ -43,6 +43,16 @@ def _reported(fit: Fit) -> pd.Series:
     return table["cases"] / table["population"]
 
 
+def _true(fit: Fit, truth: xr.Dataset, name: str) -> xr.DataArray:
+    """One variable of a simulation's truth, for the areas that were fitted."""
+    if not isinstance(truth, xr.Dataset) or name not in truth or "zip" not in truth.coords:
+        raise TypeError("truth must be the .truth of a zipcode.simulate(...).")
+    areas = list(fit.data["zip"])
+    if missing := sorted(set(areas) - set(truth["zip"].to_numpy())):
+        raise ValueError(f"truth has no area {missing[0]!r}. Is it from another simulation?")
+    return truth.sel(zip=areas)[name]
+
+
 def _draw_each_area(ax: Axes, draws: xr.DataArray) -> None:
     curves = [np.column_stack(density(area)) for area in draws.transpose("zip", ...).to_numpy()]
     lines = LineCollection(curves, colors=POSTERIOR, linewidths=0.7, alpha=0.4)
@@ -57,10 +67,11 @@ def _draw_prior(ax: Axes, prior: Distribution, low: float, high: float) -> None:
     ax.set_xlim(low, high)
 
 
-def _finish_density(ax: Axes, label: str, truth: xr.Dataset | None, name: str) -> Axes:
+def _finish_density(ax: Axes, label: str, fit: Fit, truth: xr.Dataset | None, name: str) -> Axes:
     if truth is not None:
-        words = "Truth" if truth[name].ndim == 0 else "True mean"
-        ax.axvline(float(truth[name].mean()), color=TRUTH, linestyle="--", label=words)
+        true = _true(fit, truth, name)
+        words = "Truth" if true.ndim == 0 else "True mean"
+        ax.axvline(float(true.mean()), color=TRUTH, linestyle="--", label=words)
     ax.set(xlabel=label, ylabel="Density", yticks=[], ylim=(0, None))
     as_percent(ax.xaxis)
     ax.legend(loc="upper right" if name == "prevalence" else "upper left")
@@ -68,11 +79,20 @@ def _finish_density(ax: Axes, label: str, truth: xr.Dataset | None, name: str) -
 
 
 def plot_prevalence(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | None = None) -> Axes:
-    """Each area's posterior prevalence, against the prior and the reported rate."""
+    """Each area's posterior prevalence, against the prior and the reported rate.
+
+    Parameters
+    ----------
+    fit
+        The result of :func:`fit`.
+    truth
+        A simulation's ``truth``, whose mean over the areas is marked.
+    ax
+        Where to draw. Default: a new figure.
+    """
     reported, draws, ax = _reported(fit), fit.posterior["prevalence"], axes_or_new(ax)
     high = min(1.0, 1.5 * float(np.quantile(draws, 0.999)))
-    model = fit.options["prevalence_model"]
-    if model == "uniform":
+    if fit.options["prevalence_model"] == "uniform":
         _draw_prior(ax, fit.priors.prevalence, 0, high)
     else:
         prior = prior_predictive(fit.data, priors=fit.priors, draws=4000, seed=fit.seed)
@@ -84,27 +104,48 @@ def plot_prevalence(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | Non
     _draw_each_area(ax, draws)
     ax.axvline(reported.mean(), color=OBSERVED, linestyle=":", linewidth=2, label="Reported mean")
     ax.set_xlim(0, high)
-    return _finish_density(ax, "Prevalence (share of residents infected)", truth, "prevalence")
+    return _finish_density(ax, "Prevalence (share of residents infected)", fit, truth, "prevalence")
 
 
 def plot_sensitivity(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | None = None) -> Axes:
-    """Each area's posterior sensitivity, against the prior."""
+    """Each area's posterior sensitivity, against the prior.
+
+    Parameters
+    ----------
+    fit
+        The result of :func:`fit`.
+    truth
+        A simulation's ``truth``, whose mean over the areas is marked.
+    ax
+        Where to draw. Default: a new figure.
+    """
     require_fit(fit, "zipcode")
     ax = axes_or_new(ax)
     _draw_prior(ax, fit.priors.sensitivity, 0, 1)
     _draw_each_area(ax, fit.posterior["sensitivity"])
-    return _finish_density(ax, "Sensitivity (share of infections reported)", truth, "sensitivity")
+    label = "Sensitivity (share of infections reported)"
+    return _finish_density(ax, label, fit, truth, "sensitivity")
 
 
 def plot_specificity(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | None = None) -> Axes:
-    """The posterior specificity, against the prior and the floor that the lowest rate sets."""
+    """The posterior specificity, against the prior and the floor that the lowest rate sets.
+
+    Parameters
+    ----------
+    fit
+        The result of :func:`fit`.
+    truth
+        A simulation's ``truth``, to be marked.
+    ax
+        Where to draw. Default: a new figure.
+    """
     floor, draws, ax = 1 - _reported(fit).min(), fit.posterior["specificity"], axes_or_new(ax)
     low = min(float(fit.priors.specificity.quantile(0.05)), float(draws.min()))
     _draw_prior(ax, fit.priors.specificity, low, 1)
     ax.plot(*density(draws), color=POSTERIOR, label="Posterior")
     ax.axvline(floor, color=OBSERVED, linestyle=":", linewidth=2, label="1 − lowest reported rate")
     label = "Specificity (share of uninfected not reported)"
-    return _finish_density(ax, label, truth, "specificity")
+    return _finish_density(ax, label, fit, truth, "specificity")
 
 
 def _draw_against_identity(ax: Axes, x: np.ndarray, draws: xr.DataArray, equal: str) -> None:
@@ -117,9 +158,19 @@ def _draw_against_identity(ax: Axes, x: np.ndarray, draws: xr.DataArray, equal: 
 
 
 def plot_recovery(fit: Fit, truth: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """Each area's estimated prevalence against its true value, for simulated data."""
-    reported, ax = _reported(fit), axes_or_new(ax)
-    true = truth["prevalence"].sel(zip=list(reported.index)).to_numpy()
+    """Each area's estimated prevalence against its true value, for simulated data.
+
+    Parameters
+    ----------
+    fit
+        The result of :func:`fit`.
+    truth
+        The ``truth`` of the simulation that was fitted.
+    ax
+        Where to draw. Default: a new figure.
+    """
+    require_fit(fit, "zipcode")
+    true, ax = _true(fit, truth, "prevalence").to_numpy(), axes_or_new(ax)
     _draw_against_identity(ax, true, fit.posterior["prevalence"], "Estimate equals truth")
     ax.set(xlabel="True prevalence", ylabel="Estimated prevalence", ylim=(0, None))
     ax.legend(loc="upper left")
@@ -127,7 +178,15 @@ def plot_recovery(fit: Fit, truth: xr.Dataset, *, ax: Axes | None = None) -> Axe
 
 
 def plot_predictive(fit: Fit, *, ax: Axes | None = None) -> Axes:
-    """The rates that the fitted model would report, against those that were reported."""
+    """The rates that the fitted model would report, against those that were reported.
+
+    Parameters
+    ----------
+    fit
+        The result of :func:`fit`.
+    ax
+        Where to draw. Default: a new figure.
+    """
     reported, ax = _reported(fit), axes_or_new(ax)
     rates = posterior_predictive(fit, seed=fit.seed)["cases"] / fit.data["population"].to_numpy()
     _draw_against_identity(ax, reported.to_numpy(), rates, "Prediction equals data")
@@ -137,7 +196,17 @@ def plot_predictive(fit: Fit, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_areas(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | None = None) -> Axes:
-    """Each area's reported rate and estimated prevalence, in order of the reported rate."""
+    """Each area's reported rate and estimated prevalence, in order of the reported rate.
+
+    Parameters
+    ----------
+    fit
+        The result of :func:`fit`.
+    truth
+        A simulation's ``truth``, to be marked.
+    ax
+        Where to draw. Default: a new figure.
+    """
     reported, ax = _reported(fit).sort_values(), axes_or_new(ax, (8.5, 3.8))
     order, x = {"zip": list(reported.index)}, np.arange(len(reported))
     lower, median, upper = interval(fit.posterior["prevalence"].sel(order))
@@ -145,7 +214,8 @@ def plot_areas(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | None = N
     ax.plot(x, median, "o", color=POSTERIOR, markersize=4, label="Estimated, with 95% interval")
     ax.plot(x, reported, "s", color=OBSERVED, markersize=4, label="Reported")
     if truth is not None:
-        ax.plot(x, truth["prevalence"].sel(order), "x", color=TRUTH, markersize=4, label="Truth")
+        true = _true(fit, truth, "prevalence").sel(order)
+        ax.plot(x, true, "x", color=TRUTH, markersize=4, label="Truth")
     named = x if len(x) <= _MOST_NAMES else x[:0]
     ax.set_xticks(named, [plain(name) for name in reported.index[named]], rotation=90, size=8)
     ax.set(xlabel="Area, in order of reported rate", ylabel="Share of residents", ylim=(0, None))
@@ -156,7 +226,17 @@ def plot_areas(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | None = N
 
 
 def plot_ridge(fit: Fit, area: str, *, ax: Axes | None = None) -> Axes:
-    """One area's draws of prevalence and sensitivity, on the curve that keeps its reported rate."""
+    """One area's draws of prevalence and sensitivity, on the curve that keeps its reported rate.
+
+    Parameters
+    ----------
+    fit
+        The result of :func:`fit`.
+    area
+        The area's ``zip``.
+    ax
+        Where to draw. Default: a new figure.
+    """
     reported = _reported(fit)
     if str(area) not in reported:
         raise KeyError(f"There is no area {area!r} in this fit. One is {reported.index[0]!r}.")
@@ -182,17 +262,25 @@ def plot_map(
 
     Parameters
     ----------
+    fit
+        The result of :func:`fit`.
     shapes
         GeoJSON, or its file, with a feature for each area.
     highest
         The top of the colour scale. Fix it to compare one fit with another.
     ax
-        Two axes.
+        Two axes. Default: a new figure.
     """
     reported = _reported(fit)
     estimated = fit.posterior["prevalence"].mean(("chain", "draw")).to_series()
+    if highest is None:
+        highest = max(reported.max(), estimated.max())
+    elif positive_number("highest", highest) > 1:
+        raise ValueError(f"highest is a share of residents, not {highest!r}. Give 0.06 for 6%.")
+    if ax is not None and np.shape(np.asarray(ax, dtype=object)) != (2,):
+        raise ValueError("ax must be two axes, as from plt.subplots(1, 2).")
     axes = plt.subplots(1, 2, figsize=(8.5, 3.9), layout="constrained")[1] if ax is None else ax
-    norm = Normalize(0, highest or max(reported.max(), estimated.max()))
+    norm = Normalize(0, highest)
     panels = {"Reported": reported, "Estimated to be infected": estimated}
     for panel, (title, values) in zip(axes, panels.items(), strict=True):
         shaded = draw_map(panel, values, shapes, norm=norm)
@@ -206,17 +294,25 @@ def plot_map(
 def plot_study(study: pd.DataFrame, *, measure: str = "coverage", ax: Axes | None = None) -> Axes:
     """Compare the six models of :func:`simulation_study`, scenario by scenario.
 
-    ``measure`` is ``"coverage"`` or ``"mean_squared_error"``.
+    Parameters
+    ----------
+    study
+        The table that it returned.
+    measure
+        ``"coverage"`` or ``"mean_squared_error"``.
+    ax
+        Where to draw. Default: a new figure.
     """
     labels = {
         "coverage": "Areas whose 95% interval\nholds the truth",
         "mean_squared_error": "Mean squared error",
     }
     one_of("measure", measure, labels)
+    scenario, model = ["intercept", "sensitivity"], ["prevalence_prior", "sensitivity_prior"]
+    if not isinstance(study, pd.DataFrame) or not {measure, *scenario, *model} <= set(study):
+        raise TypeError("study must be the table that zipcode.simulation_study(...) returns.")
     ax = axes_or_new(ax, (8.5, 3.9))
-    table = study.pivot_table(
-        measure, ["intercept", "sensitivity"], ["prevalence_prior", "sensitivity_prior"], sort=False
-    )
+    table = study.pivot_table(measure, scenario, model, sort=False)
     x = np.arange(len(table))
     for number, (prevalence_prior, sensitivity_prior) in enumerate(table.columns):
         colour = PALETTE[number // 2]
@@ -242,7 +338,13 @@ def plot_study(study: pd.DataFrame, *, measure: str = "coverage", ax: Axes | Non
 
 
 def plot_diagram(*, ax: Axes | None = None) -> Axes:
-    """The model as boxes and arrows."""
+    """The model as boxes and arrows.
+
+    Parameters
+    ----------
+    ax
+        Where to draw. Default: a new figure.
+    """
     nodes = {
         "deprivation": Node("Deprivation\n$A_i$", 0, 2, "given"),
         "line": Node("Intercept, effect, precision\n$\\eta_0,\\ \\eta_1,\\ \\tau$", 0.15, 0),

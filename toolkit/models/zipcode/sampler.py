@@ -1,15 +1,21 @@
 """Metropolis for the ZIP-code model.
 
 A large area's cases fix its reported rate almost exactly, which leaves prevalence and
-sensitivity on a thin curve. A step in either one alone falls off the curve, so every step here
-moves several things together:
+sensitivity on a thin curve. A step in either one alone falls off the curve, so most moves here
+change several things together:
 
-1. `update_areas` slides each area along its curve, and then jiggles it across.
-2. `update_specificity` trades false positives for true ones in all areas at once.
-3. `draw_regression` draws the regression given the areas, which mixes well when the areas are
-   well known; `update_regression` drags the areas along with it, for when they are not.
+1. `slide` takes each area along its curve, and `jiggle` takes it across.
+2. `shift_false_rate` trades false positives for true ones in all areas at once.
+3. `shift_regression` drags the areas along with the line, for when they are poorly known.
+   `draw_regression` is a Gibbs draw of the line given the areas, for when they are well known.
 
-A step that stretches or squeezes space must say by how much: that is each ``log_stretch``.
+Each Metropolis move has three parts: it alters a trial copy of the state, `judge` works out the
+acceptance ratio, and the trial is kept or not. A move that stretches or squeezes space starts
+the ratio off with the log of that stretch, its Jacobian.
+
+No step is taken in a random direction. Each keeps its direction until it is refused, and then
+turns round, so the chain crosses the posterior instead of dithering. This is the "guided walk"
+of Gustafson (1998), and it leaves the posterior unchanged.
 """
 
 import math
@@ -17,97 +23,101 @@ import math
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
+from numpy.typing import NDArray
 
-from toolkit.inference.distributions import pack
 from toolkit.models.zipcode.model import Priors
 from toolkit.models.zipcode.state import (
     EFFECT,
     FALSE_RATE,
     INTERCEPT,
     PRECISION,
-    UNDRAGGED,
     Areas,
     Setup,
     Vector,
     area_score,
+    city_score,
     curve,
     line_through,
-    prevalence_score,
-    regression_score,
+    residual,
     start,
 )
 from toolkit.samplers.chains import Run, Tick, batches
-from toolkit.samplers.compiled import (
-    JUMP_ACCEPTANCE,
-    accept,
-    expit,
-    jump,
-    log_prior,
-    logit,
-    tuned,
-    tuning_gain,
-)
+from toolkit.samplers.compiled import accept, expit, logit, overwrite, tuned, tuning_gain
 from toolkit.samplers.lean import inner_kernel, outer_kernel
 
-
-@inner_kernel
-def overwrite(old: Vector, new: Vector) -> None:
-    """Copy numbers over the start of another vector."""
-    for i in range(len(new)):
-        old[i] = new[i]
+# A move for the whole city is named after its position in `city`. These are the others.
+FALSE_RATE_ALONE, SLIDE, JIGGLE, GIBBS = range(4, 8)
+ACCEPTANCE = 0.45  # about the rate at which the guided walk does best
 
 
 @inner_kernel
-def follow(
-    area: np.record, prevalence: float, false_rate: float, setup: Setup
-) -> tuple[float, float]:
-    """The sensitivity that keeps an area's place across its curve at a new prevalence."""
-    centre, width = curve(area, area.prevalence, false_rate, setup)
-    new_centre, new_width = curve(area, prevalence, false_rate, setup)
-    stretch = new_width / width
-    return new_centre + stretch * (area.sensitivity - centre), math.log(stretch)
+def stride(step: float, rng: Generator) -> float:
+    """A change in the step's direction, and of about its length."""
+    return step * (0.7 + 0.6 * rng.random())
 
 
 @inner_kernel
-def slide(area: np.record, city: Vector, setup: Setup, rng: Generator) -> bool:
-    """Propose a new prevalence for one area, and let its sensitivity follow the curve."""
-    log_odds = area.log_odds + area.slide_step * jump(rng)
-    prevalence = expit(log_odds)
-    sensitivity, log_stretch = follow(area, prevalence, city[FALSE_RATE], setup)
-    score = area_score(area, prevalence, sensitivity, city[FALSE_RATE], setup)
-    new = score + prevalence_score(area, log_odds, prevalence, city, setup)
-    old = area.score + prevalence_score(area, area.log_odds, area.prevalence, city, setup)
-    if not accept(new - old + log_stretch, rng):
-        return False
-    area.log_odds, area.prevalence = log_odds, prevalence
-    area.sensitivity, area.score = sensitivity, score
-    return True
-
-
-@inner_kernel
-def jiggle(area: np.record, city: Vector, setup: Setup, rng: Generator) -> bool:
-    """Propose a new sensitivity for one area: a step across the curve."""
-    _, width = curve(area, area.prevalence, city[FALSE_RATE], setup)
-    sensitivity = area.sensitivity + area.jiggle_step * width * jump(rng)
-    score = area_score(area, area.prevalence, sensitivity, city[FALSE_RATE], setup)
-    if not accept(score - area.score, rng):
-        return False
-    area.sensitivity, area.score = sensitivity, score
-    return True
-
-
-@inner_kernel
-def update_areas(
-    areas: Areas, city: Vector, across: bool, setup: Setup, gain: float, rng: Generator
-) -> None:
-    """Move each area along its curve and, if asked, across it."""
+def follow(areas: Areas, trial: Areas, false_rate: float, setup: Setup) -> None:
+    """Given new log-odds, let each sensitivity keep its place across the area's curve."""
     for i in range(len(areas)):
-        area = areas[i]
-        moved = slide(area, city, setup, rng)
-        area.slide_step = tuned(area.slide_step, moved, gain, JUMP_ACCEPTANCE)
-        if across:
-            moved = jiggle(area, city, setup, rng)
-            area.jiggle_step = tuned(area.jiggle_step, moved, gain, JUMP_ACCEPTANCE)
+        trial[i].prevalence = expit(trial[i].log_odds)
+    for i in range(len(areas)):
+        centre, width = curve(areas[i], false_rate, setup)
+        new_centre, new_width = curve(trial[i], false_rate, setup)
+        stretch = new_width / width
+        trial[i].sensitivity = new_centre + stretch * (areas[i].sensitivity - centre)
+        trial[i].log_ratio += math.log(stretch)
+
+
+@inner_kernel
+def slide(
+    areas: Areas, trial: Areas, city: Vector, steps: Vector, setup: Setup, rng: Generator
+) -> None:
+    """Propose a new prevalence for each area, with the sensitivity following."""
+    for i in range(len(trial)):
+        trial[i].log_odds += stride(steps[i], rng)
+    follow(areas, trial, city[FALSE_RATE], setup)
+
+
+@inner_kernel
+def jiggle(trial: Areas, city: Vector, steps: Vector, setup: Setup, rng: Generator) -> None:
+    """Propose a new sensitivity for each area, in proportion to its curve's thickness."""
+    for i in range(len(trial)):
+        _, width = curve(trial[i], city[FALSE_RATE], setup)
+        trial[i].sensitivity += width * stride(steps[i], rng)
+
+
+@inner_kernel
+def shift_false_rate(areas: Areas, trial: Areas, new: Vector, change: float, setup: Setup) -> None:
+    """Propose more false positives, and so fewer infections where the reported rate is pinned."""
+    new[FALSE_RATE] += change
+    for i in range(len(trial)):
+        area, moved = areas[i], trial[i]
+        fall = area.pinned * change / (area.sensitivity - area.pinned * new[FALSE_RATE])
+        moved.prevalence -= fall * (1.0 - area.prevalence)
+        moved.log_odds = logit(moved.prevalence)  # NaN if impossible, and so refused
+        moved.log_ratio = math.log(area.prevalence / moved.prevalence)
+    if setup.regression:  # the line and its spread move as far as the areas have
+        level, _, squares = line_through(areas)
+        new_level, _, new_squares = line_through(trial)
+        _, rate = setup.precision
+        new[INTERCEPT] += new_level - level
+        new[PRECISION] *= (rate + squares / 2) / (rate + new_squares / 2)
+
+
+@inner_kernel
+def shift_regression(
+    areas: Areas, trial: Areas, city: Vector, new: Vector, which: int, change: float, setup: Setup
+) -> None:
+    """Propose one regression parameter, keeping each area as many sds from the line as it is."""
+    new[which] = city[which] * math.exp(change) if which == PRECISION else city[which] + change
+    stretch = math.sqrt(city[PRECISION] / new[PRECISION])
+    log_stretch = math.log(stretch)
+    for i in range(len(areas)):
+        line = new[INTERCEPT] + new[EFFECT] * areas[i].deprivation
+        trial[i].log_odds = line + stretch * residual(areas[i], city)
+        trial[i].log_ratio = log_stretch
+    follow(areas, trial, city[FALSE_RATE], setup)
 
 
 @inner_kernel
@@ -127,97 +137,48 @@ def draw_regression(areas: Areas, city: Vector, setup: Setup, rng: Generator) ->
 
 
 @inner_kernel
-def update_regression(
+def judge(areas: Areas, trial: Areas, city: Vector, new: Vector, setup: Setup) -> None:
+    """Add to each area's ``log_ratio`` the change in its log density."""
+    for i in range(len(areas)):
+        area, moved = areas[i], trial[i]
+        moved.score = area_score(moved, new[FALSE_RATE], setup)
+        moved.log_ratio += moved.score - area.score
+        if setup.regression:
+            before, after = residual(area, city), residual(moved, new)
+            moved.log_ratio += (city[PRECISION] * before**2 - new[PRECISION] * after**2) / 2
+
+
+@inner_kernel
+def settle_each(areas: Areas, trial: Areas, steps: Vector, gain: float, rng: Generator) -> None:
+    """Accept or refuse each area's proposal on its own: given the city, they are independent."""
+    for i in range(len(areas)):
+        accepted = accept(trial[i].log_ratio, rng)
+        if accepted:
+            areas[i] = trial[i]
+        steps[i] = tuned(steps[i] if accepted else -steps[i], accepted, gain, ACCEPTANCE)
+
+
+@inner_kernel
+def settle_all(
     areas: Areas,
     trial: Areas,
     city: Vector,
     new: Vector,
-    which: int,
-    step: float,
+    steps: Vector,
+    gain: float,
     setup: Setup,
     rng: Generator,
-) -> bool:
-    """Propose one regression parameter, keeping each area as many sds from the line as it is."""
-    overwrite(new, city)
-    change = step * jump(rng)
-    new[which] = city[which] * math.exp(change) if which == PRECISION else city[which] + change
-    scale = math.sqrt(city[PRECISION] / new[PRECISION])
-    log_ratio = regression_score(new, setup) - regression_score(city, setup)
+) -> None:
+    """Accept or refuse a proposal for the whole city."""
+    log_ratio = city_score(new, len(areas), setup) - city_score(city, len(areas), setup)
     for i in range(len(areas)):
-        area, moved = areas[i], trial[i]
-        residual = area.log_odds - city[INTERCEPT] - city[EFFECT] * area.deprivation
-        moved.log_odds = new[INTERCEPT] + new[EFFECT] * area.deprivation + scale * residual
-        moved.prevalence = expit(moved.log_odds)
-        moved.sensitivity, log_stretch = follow(area, moved.prevalence, city[FALSE_RATE], setup)
-        moved.score = area_score(area, moved.prevalence, moved.sensitivity, city[FALSE_RATE], setup)
-        log_ratio += moved.score - area.score + log_stretch
-    return settle(log_ratio, areas, trial, city, new, rng)
-
-
-@inner_kernel
-def update_specificity(
-    areas: Areas,
-    trial: Areas,
-    city: Vector,
-    new: Vector,
-    drag: bool,
-    step: float,
-    setup: Setup,
-    rng: Generator,
-) -> bool:
-    """Propose a false-positive rate. With ``drag``, prevalences move to keep the reported rates."""
-    overwrite(new, city)
-    old_rate = city[FALSE_RATE]
-    new_rate = new[FALSE_RATE] = abs(old_rate + step * jump(rng))
-    log_ratio = log_prior(setup.specificity, 1 - new_rate) - log_prior(
-        setup.specificity, 1 - old_rate
-    )
-    for i in range(len(areas)):
-        area, moved = areas[i], trial[i]
-        sensitivity = moved.sensitivity = area.sensitivity
-        share = area.pinned * drag
-        change = share * (old_rate - new_rate) / (sensitivity - share * new_rate)
-        moved.prevalence = area.prevalence + change * (1.0 - area.prevalence)
-        if not 0.0 < moved.prevalence < 1.0:
-            return False
-        moved.log_odds = logit(moved.prevalence)
-        moved.score = area_score(area, moved.prevalence, sensitivity, new_rate, setup)
-        log_stretch = math.log(area.prevalence / moved.prevalence)  # on the log-odds scale
-        log_ratio += moved.score - area.score + log_stretch
-    if setup.regression:
-        log_ratio += carry_regression(areas, trial, city, new, setup)
-    for i in range(len(areas)):
-        area, moved = areas[i], trial[i]
-        log_ratio += prevalence_score(area, moved.log_odds, moved.prevalence, new, setup)
-        log_ratio -= prevalence_score(area, area.log_odds, area.prevalence, city, setup)
-    return settle(log_ratio, areas, trial, city, new, rng)
-
-
-@inner_kernel
-def carry_regression(areas: Areas, trial: Areas, city: Vector, new: Vector, setup: Setup) -> float:
-    """Move the line and its spread as far as the areas have moved. Returns their log ratio."""
-    level, _, squares = line_through(areas)
-    new_level, _, new_squares = line_through(trial)
-    new[INTERCEPT] += new_level - level
-    tightening = (2 * setup.precision[1] + squares) / (2 * setup.precision[1] + new_squares)
-    new[PRECISION] *= tightening
-    change = regression_score(new, setup) - regression_score(city, setup)
-    return change + len(areas) / 2 * math.log(tightening)
-
-
-@inner_kernel
-def settle(
-    log_ratio: float, areas: Areas, trial: Areas, city: Vector, new: Vector, rng: Generator
-) -> bool:
-    """Accept or reject a proposal for the whole city."""
-    if not accept(log_ratio, rng):
-        return False
-    overwrite(city, new)
-    for i in range(len(areas)):
-        area, moved = areas[i], trial[i]
-        area.log_odds, area.prevalence = moved.log_odds, moved.prevalence
-        area.sensitivity, area.score = moved.sensitivity, moved.score
-    return True
+        log_ratio += trial[i].log_ratio
+    accepted = accept(log_ratio, rng)
+    if accepted:
+        overwrite(city, new)
+        for i in range(len(areas)):
+            areas[i] = trial[i]
+    steps[0] = tuned(steps[0] if accepted else -steps[0], accepted, gain, ACCEPTANCE)
 
 
 @outer_kernel
@@ -226,33 +187,44 @@ def advance(
     trial: Areas,
     city: Vector,
     new: Vector,
+    moves: NDArray[np.int64],
     steps: Vector,
     setup: Setup,
     span: tuple[int, int, int],
     kept: Vector,
     rng: Generator,
 ) -> None:
-    """Run iterations ``first`` to ``stop``, and write those after warm-up into ``kept``."""
+    """Run iterations ``first`` to ``stop``, and write those after warm-up into ``kept``.
+
+    ``areas`` and ``city`` are the state. ``trial`` and ``new`` are room for a proposal.
+    """
     first, stop, warmup = span
-    for i in range(len(areas)):
-        area = areas[i]
-        area.score = area_score(area, area.prevalence, area.sensitivity, city[FALSE_RATE], setup)
     for iteration in range(first, stop):
         gain = tuning_gain(iteration, warmup)
-        for sweep in range(setup.sweeps):
-            update_areas(areas, city, setup.thorough or sweep == 0, setup, gain, rng)
-            for turn in range(2 if setup.thorough else 1):
-                drag = turn == 0 or sweep % 3 > 0
-                which = FALSE_RATE if drag else UNDRAGGED
-                moved = update_specificity(areas, trial, city, new, drag, steps[which], setup, rng)
-                steps[which] = tuned(steps[which], moved, gain, JUMP_ACCEPTANCE)
-            if setup.regression:
+        for move in moves:
+            if move == GIBBS:
                 draw_regression(areas, city, setup, rng)
-                for turn in range(2 if setup.thorough else 0):
-                    which = INTERCEPT if turn == 0 else PRECISION if sweep else EFFECT
-                    step = steps[which]
-                    moved = update_regression(areas, trial, city, new, which, step, setup, rng)
-                    steps[which] = tuned(step, moved, gain, JUMP_ACCEPTANCE)
+                continue
+            overwrite(new, city)
+            for i in range(len(areas)):
+                trial[i] = areas[i]
+                trial[i].log_ratio = 0.0
+            step = steps[move]
+            if move == SLIDE:
+                slide(areas, trial, city, step, setup, rng)
+            elif move == JIGGLE:
+                jiggle(trial, city, step, setup, rng)
+            elif move == FALSE_RATE:
+                shift_false_rate(areas, trial, new, stride(step[0], rng), setup)
+            elif move == FALSE_RATE_ALONE:
+                new[FALSE_RATE] += stride(step[0], rng)
+            else:
+                shift_regression(areas, trial, city, new, move, stride(step[0], rng), setup)
+            judge(areas, trial, city, new, setup)
+            if move in (SLIDE, JIGGLE):
+                settle_each(areas, trial, step, gain, rng)
+            else:
+                settle_all(areas, trial, city, new, step, gain, setup, rng)
         if iteration >= warmup:
             row = kept[iteration - warmup]
             overwrite(row, city)
@@ -260,39 +232,42 @@ def advance(
                 row[4 + 2 * i], row[5 + 2 * i] = areas[i].prevalence, areas[i].sensitivity
 
 
-def effort(table: pd.DataFrame, priors: Priors) -> tuple[int, bool]:
-    """The sweeps between kept draws, and whether the chain needs every kind of move in each."""
+def schedule(table: pd.DataFrame, priors: Priors, regression: bool) -> NDArray[np.int64]:
+    """The moves to make between one kept draw and the next."""
+    sweep, spare = [SLIDE, JIGGLE, FALSE_RATE], [FALSE_RATE_ALONE]
+    if regression:
+        sweep, spare = [*sweep, PRECISION, GIBBS], [*spare, INTERCEPT, EFFECT]
     mean, sd = priors.sensitivity.moments()
-    sweeps = round(min(100 * (sd / mean) ** 2, 25))  # a wide prior makes the curves long
+    rounds = round(min(40 * (sd / mean) ** 2, 12))  # a wide prior makes the curves long
     if table["cases"].min() < 20:  # few cases make them vague
-        return max(sweeps, 10), True
-    # Drawing the regression given the areas is enough if they plainly differ by more than their
-    # sensitivities would explain.
+        return np.tile(2 * sweep + spare, max(rounds, 4))
+    # The spare moves add nothing if many areas plainly differ by more than sensitivity explains.
     spread = np.log(table["cases"] / table["population"]).std()
-    return max(sweeps, 3), not (len(table) >= 20 and spread > 1.5 * sd / mean)
+    if len(table) >= 20 and spread > 1.5 * sd / mean:
+        spare = []
+    return np.tile(2 * sweep + spare, max(rounds, 1))
 
 
 def sample_chain(
-    table: pd.DataFrame, priors: Priors, regression: bool, run: Run, rng: Generator, tick: Tick
+    table: pd.DataFrame,
+    priors: Priors,
+    regression: bool,
+    moves: NDArray[np.int64],
+    run: Run,
+    rng: Generator,
+    tick: Tick,
 ) -> dict[str, Vector]:
     """Run one chain."""
-    setup = Setup(
-        regression,
-        *effort(table, priors),
-        pack(priors.sensitivity),
-        priors.sensitivity.moments(),
-        pack(priors.specificity),
-        pack(priors.prevalence),
-        *(pack(prior)[1:] for prior in (priors.intercept, priors.effect, priors.precision)),
-    )
+    setup = Setup.of(priors, regression)
     areas, city = start(table, priors, regression, rng)
-    trial, steps = (
-        areas.copy(),
-        np.array([city[FALSE_RATE] / 2, 0.1, 0.05, 0.5, city[FALSE_RATE] / 2]),
-    )
+    trial, new = areas.copy(), city.copy()
+    # A row of steps for each move, with one for each area. A move for the city uses the first.
+    lengths = [city[FALSE_RATE] / 2, 0.1, 0.05, 0.5, city[FALSE_RATE] / 2, 0.3, 1.5]
+    steps = np.outer(lengths, np.ones(len(areas)))
     kept = np.empty((run.draws, len(city) + 2 * len(areas)))
-    for first, stop in batches(run.warmup + run.draws, 50_000 // (setup.sweeps * len(areas)), tick):
-        advance(areas, trial, city, city.copy(), steps, setup, (first, stop, run.warmup), kept, rng)
+    batch = 1_000_000 // (len(moves) * len(areas))
+    for first, stop in batches(run.warmup + run.draws, batch, tick):
+        advance(areas, trial, city, new, moves, steps, setup, (first, stop, run.warmup), kept, rng)
     draws = {
         "prevalence": kept[:, 4::2],
         "sensitivity": kept[:, 5::2],

@@ -5,11 +5,12 @@ import pandas as pd
 import xarray as xr
 from scipy.special import expit
 
-from toolkit.arguments import whole_number
+from toolkit.arguments import number, proportion, whole_number
 from toolkit.data.shapes import made_up_map
 from toolkit.inference.model import Simulation
 from toolkit.models.zipcode.inputs import read
 from toolkit.models.zipcode.model import PER_AREA, draw_counts, standardised_deprivation
+from toolkit.samplers.chains import settle_seed
 
 _INTERCEPT_SD, _EFFECT_SD = 0.1, 0.04
 _SENSITIVITY_CONCENTRATION = 10
@@ -33,7 +34,7 @@ def simulate(
         How many areas to make up, with a map; or a table of ``zip``, ``population`` and
         ``deprivation`` whose areas are to be used.
     population
-        The mean number of residents in a made-up area.
+        The mean number of residents in a made-up area. A table's areas keep their own.
     intercept, effect
         The means of lambda_0 and lambda_1. As in the paper, each area draws its own pair, with
         sds 0.1 and 0.04. Intercepts of -4.5, -3.5 and -3 give prevalences near 1%, 3% and 5%.
@@ -41,16 +42,19 @@ def simulate(
         The mean of the areas' sensitivities, which are beta with an sd near 0.15.
     specificity
         The share of the uninfected who are not reported.
+    seed
+        The same seed gives the same city.
     """
-    if not (0 < sensitivity < 1 and 0 < specificity <= 1):
-        raise ValueError("sensitivity and specificity are proportions: give 0.6 for 60%.")
-    rng = np.random.default_rng(seed)
+    whole_number("population", population, 1)
+    number("intercept", intercept, -30, 30, "It is on the log-odds scale.")
+    number("effect", effect, -30, 30, "It is on the log-odds scale.")
+    proportion("sensitivity", sensitivity, "Give 0.6 for 60%.")
+    number("specificity", specificity, 0, 1, "Give 0.99 for 99%.")
+    rng = np.random.default_rng(settle_seed(seed))
     if isinstance(areas, pd.DataFrame):
         table, shapes = read(areas.assign(cases=0)).frame.reset_index(drop=True), None
     else:
-        table, shapes = _make_up_areas(
-            whole_number("areas", areas, 2), whole_number("population", population, 1), rng
-        )
+        table, shapes = _make_up_areas(whole_number("areas", areas, 2), population, rng)
     size, residents = len(table), table["population"].to_numpy()
     deprivation = standardised_deprivation(table)
     prevalence = expit(
@@ -84,7 +88,7 @@ def simulate(
 def _make_up_areas(
     size: int, population: int, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, dict]:
-    names = [f"{number:05d}" for number in range(1, size + 1)]
+    names = [f"{code:05d}" for code in range(1, size + 1)]
     shapes, centres = made_up_map(names, rng)
     deprivation = 3 * (centres[:, 0] - centres[:, 1]) + rng.normal(0, 0.7, size)
     residents = np.ceil(rng.gamma(4, population / 4, size)).astype("int64")

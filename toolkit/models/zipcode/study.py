@@ -1,7 +1,7 @@
 """The paper's simulation study: nine kinds of city, each fitted in six ways."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import product
 from os import PathLike
 
@@ -77,10 +77,14 @@ def simulation_study(
         As in :func:`simulate`. Each intercept is paired with each sensitivity.
     replicates
         Cities for each pair. The paper has one.
+    seed
+        The same seed gives the same table.
     jobs
         Processes to use; -1 is one for each core. The result does not depend on it.
     resume
         A folder in which to keep finished cities, so that an interrupted study can carry on.
+    progress
+        Show a bar if the study takes long.
 
     Returns
     -------
@@ -89,9 +93,15 @@ def simulation_study(
         is the share of areas whose 95% interval holds the truth, and ``mean_squared_error`` is
         that of the areas' posterior means.
     """
-    grid = product(intercepts, sensitivities, range(whole_number("replicates", replicates, 1)))
+    for name, values in (("intercepts", intercepts), ("sensitivities", sensitivities)):
+        if isinstance(values, str) or not isinstance(values, Iterable):
+            raise TypeError(f"{name} must be a list of numbers, not {values!r}.")
+    scenarios = list(product(intercepts, sensitivities))
+    for intercept, sensitivity in scenarios:  # a bad value should stop the study before any fit
+        simulate(areas, intercept=intercept, sensitivity=sensitivity, seed=0)
+    grid = product(scenarios, range(whole_number("replicates", replicates, 1)))
     cases = [
         {"areas": areas, "intercept": intercept, "sensitivity": sensitivity, "replicate": number}
-        for intercept, sensitivity, number in grid
+        for (intercept, sensitivity), number in grid
     ]
     return run_study(_one_city, cases, seed=seed, jobs=jobs, resume=resume, progress=progress)
