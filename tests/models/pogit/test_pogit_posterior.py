@@ -210,33 +210,62 @@ def test_simulated_truth_is_recovered(family):
     assert (abs(summary["mean"] - true) < z_limit(len(true)) * summary["sd"]).all()
 
 
-def test_a_run_that_mixes_badly_is_followed_by_a_more_thorough_one(monkeypatch):
-    sweeps, original = [], running.sample_chain
-    monkeypatch.setattr(running, "sample_chain", lambda *a: sweeps.append(a[3]) or original(*a))
-    monkeypatch.setattr(running, "mixed_badly", lambda _: True)
+def test_without_evidence_bounded_parameters_keep_their_priors():
+    bounded = {"guessing": (0, 1), "structured_sd": (0.2, 0.9), "unstructured_sd": (0, 0.3)}
+    priors = {name: Uniform(*ends) for name, ends in bounded.items()}
+    priors = pogit.Priors(incidence_intercept=Normal(-30, 1), **priors)
+    fit = pogit.fit(SMALL.assign(cases=0), priors=priors, detection="v", neighbours=PAIRS, seed=1)
+    shares = xr.Dataset({x: (fit.posterior[x] - a) / (b - a) for x, (a, b) in bounded.items()})
+    for power in (1, 2):
+        summary = toolkit.summarise(shares**power)
+        assert_within_error(summary["mean"] - 1 / (power + 1), summary["mcse_mean"])
+
+
+@pytest.fixture
+def repeats(monkeypatch):
+    """How often each run of chains made each move."""
+    made, original = [], running.sample_chains
+    monkeypatch.setattr(running, "sample_chains", lambda *a: made.append(a[3]) or original(*a))
+    return made
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"population": 3_000_000, "incidence": 1e-2}, {"population": 3000, "unstructured_sd": 2}],
+    ids=["millions of cases", "few cases in very different areas"],
+)
+def test_awkward_counts_converge_in_one_run_with_few_leaps(repeats, settings):
+    sim = pogit.simulate(20, days=14, **settings, seed=1)
+    assert pogit.fit(sim.data, **sim.options, seed=1).converged
+    assert len(repeats) == 3 and repeats[-1][0] <= 2
+
+
+def test_a_run_that_mixes_badly_is_followed_by_a_more_thorough_one(monkeypatch, repeats):
+    monkeypatch.setattr(running, "mixed_badly", lambda *_: True)
     compare(pogit.fit(SMALL, priors=PRIORS, **OPTIONS, robust=False, draws=500, seed=1), "plain")
-    assert len(sweeps) == 16 and sweeps[-1] >= 3 * sweeps[-5]
+    assert len(repeats) == 4 and (repeats[-1] >= 3 * repeats[-2]).all()
 
 
 def test_bad_mixing_is_told_from_good():
     values = np.random.default_rng(1).normal(size=(4, 600, 2))
-    model = np.zeros((4, 600))
-    assert not running.mixed_badly({"values": values, "model": model})
-    assert running.mixed_badly({"values": values.cumsum(axis=1), "model": model})
+    model = np.zeros((4, 600, 1))
+    assert not running.mixed_badly(values, model)
+    assert running.mixed_badly(values.cumsum(axis=1), model)
     model[0] = 1
-    assert running.mixed_badly({"values": values, "model": model})
+    assert running.mixed_badly(values, model)
 
 
 def test_the_sparse_factor_is_the_dense_one_and_stays_sparse():
     sim = pogit.simulate(400, days=1, seed=1)
     q = laplacian(sim.options["neighbours"], sim.data["area"])
-    pattern, order = graph.build_graph(q)
-    diagonal, factor = np.linspace(0.1, 2, 400), np.empty(len(pattern.row))
-    log_determinant = graph.factorise(pattern, diagonal, factor, np.empty(400))
-    dense = np.linalg.cholesky(q.toarray()[np.ix_(order, order)] + np.diag(diagonal))
-    columns = np.repeat(np.arange(400), np.diff(pattern.start))
+    pattern = graph.build_graph(q)
+    diagonal, factor, pivots = np.linspace(0.1, 2, 400), np.empty(len(pattern.row)), np.empty(400)
+    graph.factorise(pattern, diagonal, factor, pivots)
+    renumbered = q.toarray()[np.ix_(pattern.order, pattern.order)]
+    dense = np.linalg.cholesky(renumbered + np.diag(diagonal))
+    columns = np.repeat(np.arange(400), np.diff(pattern.start).astype(int))
     np.testing.assert_allclose(factor, dense[pattern.row, columns], atol=1e-12)
-    assert log_determinant == pytest.approx(np.log(np.diag(dense)).sum())
+    np.testing.assert_allclose(pivots, np.diag(dense) ** 2)
     assert len(factor) < 20 * 400
 
 

@@ -14,15 +14,14 @@ from toolkit.inference.fit import Fit, finish_fit
 from toolkit.inference.model import Model
 from toolkit.models.pogit import analysis, maps, plots, predictive
 from toolkit.models.pogit.design import Design
-from toolkit.models.pogit.graph import Indices
 from toolkit.models.pogit.guide import first_guide
 from toolkit.models.pogit.inputs import prepare, read
 from toolkit.models.pogit.likelihood import EFFECTS
 from toolkit.models.pogit.model import Priors, draw_poisson
 from toolkit.models.pogit.running import sample
-from toolkit.models.pogit.sampler import MOVES
+from toolkit.models.pogit.sampler import MOVES, Kept
 from toolkit.models.pogit.simulate import simulate
-from toolkit.models.pogit.target import SLOTS, build_target, parameter_names
+from toolkit.models.pogit.target import SLOTS, build_target
 from toolkit.samplers.chains import Run
 
 _CONFLICT = 0.001  # a posterior mean this far into a tail of its prior is worth a note
@@ -107,39 +106,36 @@ def fit(
     )
     run.require_memory(4 * table.frame["area"].nunique() + 50)
     design = Design(table.frame, options)
-    target, order = build_target(design, priors)
-    each_prior = [getattr(priors, name) for name in parameter_names(design)]
-    target, guide, log_odds = first_guide(target, each_prior)
-    sampled = sample(target, guide, run)
+    target, guide, log_odds = first_guide(build_target(design, priors), design, priors)
+    kept = sample(target, guide, run)
     stats = xr.Dataset(
         {
-            "acceptance": (("chain", "move"), sampled["acceptance"].mean(axis=1)),
+            "acceptance": (("chain", "move"), kept.acceptance.mean(axis=1)),
             "laplace_log_odds": ("model", log_odds),
         },
         coords={"chain": np.arange(run.chains), "move": np.array(MOVES, dtype=object)},
     )
-    posterior = design.label(_named(sampled, design, order, np.random.default_rng([run.seed, 1])))
+    posterior = design.label(_named(kept, design, np.random.default_rng([run.seed, 1])))
+    del kept
     _note_conflict(table, priors, posterior)
     return finish_fit(MODEL, posterior, table, priors, run, options, stats)
 
 
-def _named(
-    sampled: dict[str, Any], design: Design, order: Indices, rng: Generator
-) -> dict[str, Any]:
-    """The sampler's arrays under the posterior's names, with the areas back in their order."""
-    values, back, first = sampled["values"], np.argsort(order), EFFECTS
-    named = {name: values[..., SLOTS[name]] for name in design.scalars}
+def _named(kept: Kept, design: Design, rng: Generator) -> dict[str, Any]:
+    """The sampler's arrays under the posterior's names."""
+    named: dict[str, Any] = {name: kept.values[..., SLOTS[name]] for name in design.scalars}
+    first = EFFECTS
     for name, size in design.effects.items():
-        named[name], first = values[..., first : first + size], first + size
+        named[name], first = kept.values[..., first : first + size], first + size
     if design.floating:
-        named["in_incidence"] = design.models()[sampled["model"]].astype("int64")
-    found, missed = np.moveaxis(sampled["expected"], -1, 0)
+        named["in_incidence"] = design.models()[kept.model[..., 0].astype(int)].astype("int64")
+    found, missed = np.moveaxis(kept.expected, -1, 0)
     named["expected_unreported"] = missed * (1 - named.get("zero_inflation", 0.0))
     named["reported_share"] = found / (found + missed)
     if design.has_map:
-        named["structured_effect"] = sampled.pop("structured")[..., back]
-    named["unstructured_effect"] = sampled.pop("unstructured")[..., back]
-    named["missed_cases"] = draw_poisson(sampled.pop("missed_mean")[..., back], rng)
+        named["structured_effect"] = kept.structured
+    named["unstructured_effect"] = kept.unstructured
+    named["missed_cases"] = draw_poisson(kept.missed_mean, rng)
     return named
 
 

@@ -20,21 +20,25 @@ from toolkit.samplers.lean import inner_kernel
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int64]
+Unsigned = NDArray[np.uint64]  # Numba need not test these for counting from the end
+_ONE = np.uint64(1)
 
 
 class Graph(NamedTuple):
     """The entries of a lower-triangular factor, column by column, each diagonal entry first."""
 
-    part: Indices  # the connected part that each area lies in
-    start: Indices  # each column's first entry
-    row: NDArray[np.uint32]  # each entry's row
+    order: Indices  # each area's number before renumbering
+    part: Unsigned  # the connected part that each area lies in
+    sizes: Indices  # the number of areas in each part
+    start: Unsigned  # each column's first entry
+    row: Unsigned  # each entry's row
     laplacian: Vector  # Q at each entry
-    across_start: Indices  # each row's first place in `across`
-    across: Indices  # (place, 2): row by row, each entry and the end of its column
+    across_start: Unsigned  # each row's first place in `across`
+    across: Unsigned  # (place, 2): row by row, each entry off the diagonal and its column's end
 
 
-def build_graph(laplacian: sparse.csr_array) -> tuple[Graph, Indices]:
-    """The factor's pattern, and the original number of each renumbered area."""
+def build_graph(laplacian: sparse.csr_array) -> Graph:
+    """Renumber the areas, and work out the factor's pattern."""
     size = laplacian.shape[0]
     solvable = sparse.csc_matrix(laplacian + sparse.eye_array(size))
     ordering = splu(solvable, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).perm_c
@@ -49,48 +53,47 @@ def build_graph(laplacian: sparse.csr_array) -> tuple[Graph, Indices]:
     column = np.repeat(np.arange(size), [len(rows) + 1 for rows in below])
     start = np.searchsorted(column, np.arange(size + 1))
     by_row = np.argsort(row, kind="stable")
-    graph = Graph(
-        connected_components(matrix, directed=False)[1].astype(np.int64),
-        start,
-        row.astype(np.uint32),
+    by_row = by_row[row[by_row] > column[by_row]]
+    part = connected_components(matrix, directed=False)[1]
+    return Graph(
+        order,
+        part.astype(np.uint64),
+        np.bincount(part),
+        start.astype(np.uint64),
+        row.astype(np.uint64),
         np.asarray(matrix[row, column], dtype=float),
-        np.searchsorted(row[by_row], np.arange(size + 1)),
-        np.column_stack([by_row, start[column[by_row] + 1]]),
+        np.searchsorted(row[by_row], np.arange(size + 1)).astype(np.uint64),
+        np.column_stack([by_row, start[column[by_row] + 1]]).astype(np.uint64),
     )
-    return graph, order
 
 
 @inner_kernel
-def factorise(graph: Graph, diagonal: Vector, factor: Vector, column: Vector) -> float:
-    """Fill ``factor`` with L, where L L' = Q + diagonal. Returns the log-determinant of L.
+def factorise(graph: Graph, diagonal: Vector, factor: Vector, pivots: Vector) -> None:
+    """Fill ``factor`` with L, where L L' = Q + diagonal, and ``pivots`` with L's diagonal squared.
 
-    ``column`` is room to work in.
+    Until its turn comes, an entry of ``pivots`` is room to gather a column in.
     """
     start, row, across = graph.start, graph.row, graph.across
-    log_determinant = 0.0
     for j in range(len(diagonal)):
         for entry in range(start[j], start[j + 1]):
-            column[row[entry]] = graph.laplacian[entry]
-        for place in range(graph.across_start[j], graph.across_start[j + 1] - 1):
+            pivots[row[entry]] = graph.laplacian[entry]
+        for place in range(graph.across_start[j], graph.across_start[j + 1]):
             multiple = factor[across[place, 0]]
-            # Unsigned, so that Numba does not test each index for counting from the end.
-            for below in range(np.uint64(across[place, 0]), np.uint64(across[place, 1])):
-                column[row[below]] -= multiple * factor[below]
-        column[j] += diagonal[j]
-        scale = 1.0 / math.sqrt(column[j])
+            for below in range(across[place, 0], across[place, 1]):
+                pivots[row[below]] -= multiple * factor[below]
+        pivots[j] += diagonal[j]
+        scale = 1.0 / math.sqrt(pivots[j])
         for entry in range(start[j], start[j + 1]):
-            factor[entry] = column[row[entry]] * scale
-        log_determinant -= math.log(scale)
-    return log_determinant
+            factor[entry] = pivots[row[entry]] * scale
 
 
 @inner_kernel
 def solve_forwards(graph: Graph, factor: Vector, x: Vector) -> None:
     """Replace x with the solution of L y = x."""
     for j in range(len(x)):
-        x[j] /= factor[graph.start[j]]
-        for entry in range(graph.start[j] + 1, graph.start[j + 1]):
-            x[graph.row[entry]] -= factor[entry] * x[j]
+        x[j] = solved = x[j] / factor[graph.start[j]]
+        for entry in range(graph.start[j] + _ONE, graph.start[j + 1]):
+            x[graph.row[entry]] -= factor[entry] * solved
 
 
 @inner_kernel
@@ -98,26 +101,18 @@ def solve_backwards(graph: Graph, factor: Vector, x: Vector) -> None:
     """Replace x with the solution of L' y = x."""
     for j in range(len(x) - 1, -1, -1):
         total = x[j]
-        for entry in range(graph.start[j] + 1, graph.start[j + 1]):
+        for entry in range(graph.start[j] + _ONE, graph.start[j + 1]):
             total -= factor[entry] * x[graph.row[entry]]
         x[j] = total / factor[graph.start[j]]
 
 
 @inner_kernel
 def sum_by_part(graph: Graph, x: Vector, sums: Vector) -> None:
-    """Put each part's sum of x at the start of ``sums``, and zeros after."""
-    for area in range(len(x)):
-        sums[area] = 0.0
+    """Put each part's sum of x at the start of ``sums``."""
+    for part in range(len(graph.sizes)):
+        sums[part] = 0.0
     for area in range(len(x)):
         sums[graph.part[area]] += x[area]
-
-
-@inner_kernel
-def centre(graph: Graph, share: Vector, x: Vector, excess: Vector) -> None:
-    """Make x sum to zero in each part, taking the excess from each area by its ``share``."""
-    sum_by_part(graph, x, excess)
-    for area in range(len(x)):
-        x[area] -= share[area] * excess[graph.part[area]]
 
 
 def draw_structured(laplacian: sparse.csr_array, draws: int, rng: Generator) -> Vector:

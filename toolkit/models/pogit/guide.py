@@ -1,36 +1,75 @@
-"""Where to propose: a normal approximation to each model's posterior.
+"""Where to propose: an approximation to each model's posterior.
+
+A guide is a chain of regressions: each coordinate of a point is normal about a straight line in
+those before it. There is one exception. Detection is proportional to ``expit(...) + odds / 2``,
+with the odds of ``guessing``. So with many cases the detection coefficients lie on a thin ridge
+that is straight in those odds, and they follow the odds (`followed`), not the coordinate.
 
 The first guide comes from the peak and the curvature there (Laplace's approximation). Warm-up
 then corrects it. Like the anchors, a guide affects only how fast the sampler mixes.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from toolkit.inference.distributions import Distribution
-from toolkit.models.pogit.graph import Indices, Vector
-from toolkit.models.pogit.likelihood import FOUND, NEGBIN, SPREAD, ZIP, Rates
-from toolkit.models.pogit.target import SHIFT, Target, Work, new_rates, new_work, score
-from toolkit.samplers.lean import outer_kernel
+from toolkit.models.pogit.design import Design
+from toolkit.models.pogit.graph import Vector
+from toolkit.models.pogit.likelihood import FOUND, GUESSING, NEGBIN, SPREAD, ZIP, Rates
+from toolkit.models.pogit.model import Priors
+from toolkit.models.pogit.target import LEAP, SHIFT, State, Target, blank, parameter_slots, score
+from toolkit.samplers.lean import inner_kernel
 
 _ANCHOR_ROUNDS = 3
+_NUDGE = 1e-3
 _WIDEST_LOG_SD = 0.5
-_WORTH = 15  # how many warm-up draws for each parameter count as much as the guide so far
+_WORTH = 100  # how many warm-up draws count as much as the guide so far
+_CAUTION = 4  # a slope must explain this many times what it would by chance in independent draws
 
 
 class Guide(NamedTuple):
-    """For each model: a mean, a Cholesky factor of the covariance, and how often to propose it."""
+    """For each model: the regressions, and how often to propose it."""
 
-    mean: Vector
-    shape: Vector
+    base: Vector  # (model, coordinate)
+    slopes: Vector  # (model, coordinate, earlier coordinate)
+    sd: Vector
     chance: Vector
+    parameters: NDArray[np.void]
+
+
+@inner_kernel
+def followed(parameter: np.void, coordinate: float) -> float:
+    """What later coordinates are regressed on."""
+    if parameter["slot"] != GUESSING:
+        return coordinate
+    rest = math.exp(-coordinate * coordinate * abs(coordinate))
+    guessing = parameter["high"] - rest * (parameter["high"] - parameter["low"])
+    return float(guessing / max(1 - guessing, 0.25))  # no ridge runs to infinity
+
+
+@inner_kernel
+def locate(guide: Guide, model: int, standard: Vector, point: Vector) -> None:
+    """Turn standard coordinates into a point."""
+    for i in range(len(point)):
+        point[i] = guide.base[model, i] + guide.sd[model, i] * standard[i]
+    for i in range(len(point)):
+        leader = followed(guide.parameters[i], point[i])
+        for later in range(i + 1, len(point)):
+            point[later] += guide.slopes[model, later, i] * leader
+
+
+def _all_followed(parameters: NDArray[np.void], points: Vector) -> Vector:
+    leaders = points.copy()  # only the first coordinate can be guessing
+    leaders[:, 0] = [followed(parameters[0], first) for first in points[:, 0]]
+    return leaders
 
 
 class Peak(NamedTuple):
-    """The top of one model's posterior, with each bounded coordinate on the log scale."""
+    """The top of one model's posterior, with each cube root on the log scale."""
 
     at: Vector
     root: Vector  # any square root of the covariance
@@ -42,52 +81,35 @@ class Peak(NamedTuple):
         return self.height + np.linalg.slogdet(self.root)[1]
 
 
-@outer_kernel
-def _fill_scores(
-    target: Target, model: int, points: Vector, noise: Vector, rates: Rates, work: Work, out: Vector
-) -> None:
-    for i in range(len(points)):
-        stale = i == 0
-        for j in range(target.cheap):
-            stale = stale or points[i, j] != points[i - 1, j]
-        out[i] = score(target, model, points[i], noise, rates, stale, work)
+def _cubed(target: Target) -> NDArray[np.bool_]:
+    return np.asarray(target.parameters["cubed"] > 0)
 
 
-def scores(
-    target: Target, model: int, points: Vector, noise: Vector, rates: Rates, work: Work
-) -> Vector:
-    """The score of each point."""
-    result = np.empty(len(points))
-    _fill_scores(target, model, points, noise, rates, work, result)
-    return result
+def _points(target: Target, at: Vector) -> Vector:
+    return np.where(_cubed(target), np.exp(np.minimum(at, 50)), at)
 
 
-def _bounded(target: Target) -> Vector:
-    return np.isfinite(target.parameters["low"])
-
-
-def _heights(target: Target, model: int, at: Vector, rates: Rates, work: Work) -> Vector:
+def _heights(target: Target, at: Vector, state: State, rates: Rates) -> Vector:
     """The log density with no noise, which approximates the points' marginal posterior."""
-    bounded, points = _bounded(target), np.array(at, order="C", ndmin=2)
-    log_stretch = points[:, bounded].sum(axis=1)
-    points[:, bounded] = np.exp(np.minimum(points[:, bounded], 50))
-    noise = np.zeros((2, len(work.misfit)))
-    return np.maximum(scores(target, model, points, noise, rates, work) + log_stretch, -1e100)
+    heights = at[:, _cubed(target)].sum(axis=1)
+    for i, point in enumerate(_points(target, at)):
+        state.point[:] = point
+        heights[i] += score(target, state, rates, LEAP)
+    return np.maximum(heights, -1e100)
 
 
-def climb(target: Target, model: int, start: Peak, *, measure: bool = True) -> Peak:
+def climb(target: Target, model: int, start: Peak) -> Peak:
     """Find a model's peak, taking steps on the scale of an earlier one."""
-    rates, work, size = new_rates(target), new_work(target), len(start.at)
-    nudges = 1e-3 * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+    room, size = blank(target, model), len(start.at)
+    nudges = _NUDGE * np.vstack([np.zeros(size), np.eye(size)])
 
     def descent(x: Vector) -> tuple[float, Vector]:
-        heights = _heights(target, model, start.at + (x + nudges) @ start.root.T, rates, work)
-        return -heights[0], (heights[size + 1 :] - heights[1 : size + 1]) / 2e-3
+        heights = _heights(target, start.at + (x + nudges) @ start.root.T, *room)
+        return -heights[0], (heights[0] - heights[1:]) / _NUDGE
 
     with np.errstate(all="ignore"):  # a trial step may land far out
         best = minimize(descent, np.zeros(size), jac=True, options={"gtol": 0.03, "maxiter": 300})
-    peak = Peak(start.at + start.root @ best.x, start.root @ _root(best.hess_inv), -best.fun)
-    return _measured(target, model, peak, rates, work) if measure else peak
+    return Peak(start.at + start.root @ best.x, start.root @ _root(best.hess_inv), -best.fun)
 
 
 def _root(covariance: Vector) -> Vector:
@@ -95,18 +117,12 @@ def _root(covariance: Vector) -> Vector:
     return axes * np.sqrt(np.clip(variances, 1e-12, 1e6))
 
 
-def _triangular(root: Vector) -> Vector:
-    """The Cholesky factor of ``root @ root.T``, without the rounding error of forming that."""
-    lower = np.asarray(np.linalg.qr(root.T, mode="r")).T
-    return lower * np.sign(np.diag(lower))
-
-
-def _measured(target: Target, model: int, peak: Peak, rates: Rates, work: Work) -> Peak:
+def measured(target: Target, model: int, peak: Peak) -> Peak:
     """Measure the curvature at a peak by second differences."""
-    size, step = len(peak.at), 0.1
+    room, size, step = blank(target, model), len(peak.at), 0.1
     i, j = np.triu_indices(size)
     moves = step * (np.eye(size)[i] + np.eye(size)[j]) @ peak.root.T
-    up, down = (_heights(target, model, peak.at + sign * moves, rates, work) for sign in (1, -1))
+    up, down = (_heights(target, peak.at + sign * moves, *room) for sign in (1, -1))
     along = np.zeros((size, size))
     along[i, j] = along[j, i] = (2 * peak.height - up - down) / step**2
     own = np.diag(along) / 4
@@ -116,10 +132,10 @@ def _measured(target: Target, model: int, peak: Peak, rates: Rates, work: Work) 
 
 def reanchored(target: Target, model: int, peak: Peak) -> Target:
     """Match each anchor to the slope and curvature of its area's likelihood at a peak."""
-    rates, work, counts = new_rates(target), new_work(target), target.counts
-    _heights(target, model, peak.at, rates, work)
-    mean = rates.rows[FOUND] * np.repeat(np.exp(work.areas[SHIFT]), np.diff(counts.first))
-    spread, weights = work.values[SPREAD], np.ones(len(mean))
+    (state, rates), counts = blank(target, model), target.counts
+    _heights(target, peak.at[None], state, rates)
+    mean = rates.rows[FOUND] * np.repeat(np.exp(state.areas[SHIFT]), np.diff(counts.first))
+    spread, weights = state.values[SPREAD], np.ones(len(mean))
     if counts.family == NEGBIN:
         weights = 1 / (1 + spread * mean)
     elif counts.family == ZIP:
@@ -129,25 +145,39 @@ def reanchored(target: Target, model: int, peak: Peak) -> Target:
     # The floor keeps an area that is far above its expectation from overshooting.
     precision = np.maximum(expected, 1e-3 + seen / 10)
     anchors = np.array([np.log(expected) + (seen - expected) / precision, precision])
-    return (
-        target._replace(anchors=anchors, weights=weights) if np.isfinite(anchors).all() else target
-    )
+    if not np.isfinite(anchors).all():
+        return target
+    return target._replace(anchors=anchors, counts=counts._replace(weights=weights))
 
 
-def _start(target: Target, priors: list[Distribution]) -> Peak:
+def _start(target: Target, design: Design, priors: Priors) -> Peak:
     """The priors' medians, as a place to climb from."""
-    at = np.array([float(prior.quantile(0.5)) for prior in priors])
-    for i in np.flatnonzero(_bounded(target)):
-        low, high = priors[i].support()
-        cube = (
-            at[i] - low if high == np.inf else -np.log1p(-min((at[i] - low) / (high - low), 0.99))
-        )
+    at = np.array([getattr(priors, name).quantile(0.5) for name, _ in parameter_slots(design)])
+    for i in np.flatnonzero(_cubed(target)):
+        low, high = target.parameters[["low", "high"]][i]
+        cube = at[i] - low
+        if high < np.inf:
+            cube = -np.log1p(-min(cube / (high - low), 0.99))
         at[i] = np.log(np.clip(cube, 1e-6, 1e3)) / 3
-    at[target.cheap] = 0.0
+    at[target.cheap] = at[target.cheap + 2 :] = 0.0  # the intercept's noise, and any angle
     return Peak(at, 0.1 * np.eye(len(at)), -np.inf)
 
 
-def first_guide(target: Target, priors: list[Distribution]) -> tuple[Target, Guide, Vector]:
+def _regressions(target: Target, peak: Peak) -> tuple[Vector, Vector, Vector]:
+    """The base, slopes and sds that match a peak's place and curvature."""
+    # This is the Cholesky factor of the covariance, without the rounding error of forming that.
+    lower, cubed = np.asarray(np.linalg.qr(peak.root.T, mode="r")).T, _cubed(target)
+    slopes = np.tril(-np.diag(lower)[:, None] * np.linalg.inv(lower), -1)
+    sd = np.minimum(abs(np.diag(lower)), np.where(cubed, _WIDEST_LOG_SD, np.inf))
+    # The peak has logs where the guide has roots, or odds.
+    points = _points(target, peak.at + np.array([[0], [_NUDGE]]))
+    leaders, nudged = _all_followed(target.parameters, points)
+    stretch = np.where(cubed, points[0], 1.0)
+    slopes *= stretch[:, None] * _NUDGE / np.maximum(nudged - leaders, 1e-15)
+    return points[0] - slopes @ leaders, slopes, stretch * sd
+
+
+def first_guide(target: Target, design: Design, priors: Priors) -> tuple[Target, Guide, Vector]:
     """Settle the anchors and find each model's peak.
 
     Returns
@@ -156,43 +186,38 @@ def first_guide(target: Target, priors: list[Distribution]) -> tuple[Target, Gui
         The target with its final anchors, the guide, and each model's log posterior odds against
         the best by Laplace's approximation.
     """
-    start, models = _start(target, priors), range(len(target.sides))
-    peaks = [climb(target, model, start, measure=False) for model in models]
+    start, models = _start(target, design, priors), range(len(target.sides))
+    peaks = [climb(target, model, start) for model in models]
     best = int(np.argmax([peak.height for peak in peaks]))
     for _ in range(_ANCHOR_ROUNDS - 1):
         target = reanchored(target, best, peaks[best])
-        peaks[best] = climb(target, best, peaks[best], measure=False)
+        peaks[best] = climb(target, best, peaks[best])
     target = reanchored(target, best, peaks[best])
-    peaks = [climb(target, model, peaks[model]) for model in models]
+    peaks = [measured(target, model, climb(target, model, peaks[model])) for model in models]
 
-    bounded, means, shapes = _bounded(target), [], []
-    for peak in peaks:
-        means.append(np.where(bounded, np.exp(peak.at * bounded), peak.at))
-        narrowing = np.minimum(1, _WIDEST_LOG_SD / np.linalg.norm(peak.root, axis=1))
-        root = np.where(bounded, means[-1] * narrowing, 1.0)[:, None] * peak.root
-        shapes.append(_triangular(root))
     log_odds = np.array([peak.log_evidence for peak in peaks])
+    base, slopes, sd = map(np.array, zip(*(_regressions(target, p) for p in peaks), strict=True))
     # Every model is proposed now and then, however poor the approximation says it is.
     chance = 0.85 * softmax(log_odds) + 0.15 / len(peaks)
-    return (
-        target,
-        Guide(np.array(means), np.array(shapes, order="C"), chance),
-        log_odds - log_odds.max(),
-    )
+    return target, Guide(base, slopes, sd, chance, target.parameters), log_odds - log_odds.max()
 
 
-def refined(guide: Guide, models: Indices, points: Vector) -> Guide:
-    """Pull each model's guide towards the warm-up draws that fell in it."""
-    mean, shape, worth = guide.mean.copy(), guide.shape.copy(), _WORTH * points.shape[1]
-    for model in np.unique(models):
-        visited = points[models == model]
-        share = len(visited) / (len(visited) + worth)
-        mean[model] += share * (visited.mean(axis=0) - mean[model])
-        spread = np.vstack(
-            [
-                np.sqrt(1 - share) * shape[model].T,
-                np.sqrt(share / len(visited)) * (visited - mean[model]),
-            ]
-        )
-        shape[model] = _triangular(spread.T)
-    return Guide(mean, shape, guide.chance)
+def refine(guide: Guide, model: int, visited: Vector) -> None:
+    """Pull a model's regressions towards the (draw, coordinate) points that warm-up visited."""
+    earlier = _all_followed(guide.parameters, visited)
+    centred = earlier - earlier.mean(axis=0)
+    for i, column in enumerate(visited.T):
+        distinct = len(np.unique(column))
+        if distinct < 2 * (i + 2):
+            continue
+        share, slopes = distinct / (distinct + _WORTH), guide.slopes[model, i]
+        error = column - guide.base[model, i] - earlier @ slopes
+        line = np.linalg.lstsq(centred[:, :i], error)[0]
+        explained = centred[:, :i] @ line
+        chance = _CAUTION * i / distinct * (error - explained).var()
+        trust = share * (1 - chance / explained.var()) if explained.var() > chance else 0.0
+        slopes[:i] += trust * line
+        shift = share * error.mean()
+        guide.base[model, i] += shift - trust * line @ earlier[:, :i].mean(axis=0)
+        spread = np.mean((error - shift - trust * explained) ** 2)
+        guide.sd[model, i] = np.sqrt((1 - share) * guide.sd[model, i] ** 2 + share * spread)

@@ -13,8 +13,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from toolkit.models.pogit.graph import Indices, Vector
-from toolkit.samplers.compiled import expit
 from toolkit.samplers.lean import inner_kernel
+from toolkit.samplers.vector_math import exp, log, vector_kernel
 
 POISSON, NEGBIN, ZIP = range(3)
 # The positions in a vector of `values`. SPREAD is the overdispersion or the zero inflation.
@@ -30,6 +30,7 @@ class Counts(NamedTuple):
     cases: Vector
     population: Vector
     terms: Vector
+    weights: Vector  # how much each row says about its area's level
     first: Indices
     totals: Vector  # each area's cases
     tally: Vector  # (distinct count, 2): the count, and the number of rows that have it
@@ -42,55 +43,86 @@ class Rates(NamedTuple):
     the log-likelihood that its effect does not touch.
     """
 
+    everything: Vector  # the other fields are views of this, so that one copy moves them all
     rows: Vector
     areas: Vector
 
 
+@vector_kernel
+def _fill_rows(population: Vector, guessing: float, found: Vector, missed: Vector) -> None:
+    """Turn log incidence in ``found``, and the log-odds of detection in ``missed``, into rates."""
+    for row in range(len(found)):  # short loops let the processor overlap more rows
+        found[row] = population[row] * exp(found[row])
+    for row in range(len(found)):
+        missed[row] = exp(-missed[row])
+    for row in range(len(found)):
+        incidence, detection = found[row], guessing / 2 + (1 - guessing) / (1 + missed[row])
+        found[row], missed[row] = detection * incidence, (1 - detection) * incidence
+
+
+@vector_kernel
+def _sum_rows(
+    cases: Vector, weights: Vector, found: Vector, missed: Vector
+) -> tuple[float, float, float, float]:
+    """One area's column of `Rates.areas`."""
+    all_found = all_missed = weighted = fixed = 0.0
+    for row in range(len(cases)):
+        all_found += found[row]
+        all_missed += missed[row]
+        weighted += weights[row] * found[row]
+        fixed += cases[row] * log(found[row] if cases[row] > 0 else 1.0)
+    return all_found, all_missed, math.log(weighted), fixed
+
+
 @inner_kernel
-def fill_rates(
-    counts: Counts, values: Vector, sides: NDArray[np.bool_], weights: Vector, rates: Rates
-) -> None:
+def fill_rates(counts: Counts, values: Vector, sides: NDArray[np.bool_], rates: Rates) -> None:
     """Work out each row's rates, with each term on the side that ``sides`` gives it."""
-    cases, terms, rows, areas = counts.cases, counts.terms, rates.rows, rates.areas
-    # Until they are overwritten, the two rows of `rates` hold the two linear predictors.
-    for row in range(len(cases)):
-        rows[0, row], rows[1, row] = 0.0, values[DETECTION]
+    found, missed, areas = rates.rows[FOUND], rates.rows[MISSED], rates.areas
+    for row in range(len(found)):
+        found[row], missed[row] = 0.0, values[DETECTION]
     for term in range(len(sides)):
-        predictor, effect = rows[0 if sides[term] else 1], values[EFFECTS + term]
-        for row in range(len(cases)):
-            predictor[row] += effect * terms[term, row]
-    guessing = values[GUESSING]
-    for row in range(len(cases)):
-        incidence = counts.population[row] * math.exp(rows[0, row])
-        detection = guessing / 2 + (1 - guessing) * expit(rows[1, row])
-        rows[FOUND, row], rows[MISSED, row] = detection * incidence, (1 - detection) * incidence
+        predictor, effect = found if sides[term] else missed, values[EFFECTS + term]
+        for row in range(len(found)):
+            predictor[row] += effect * counts.terms[term, row]
+    _fill_rows(counts.population, values[GUESSING], found, missed)
     for area in range(len(counts.totals)):
-        found = missed = weighted = fixed = 0.0
-        for row in range(counts.first[area], counts.first[area + 1]):
-            found += rows[FOUND, row]
-            missed += rows[MISSED, row]
-            weighted += weights[row] * rows[FOUND, row]
-            if cases[row] > 0:
-                fixed += cases[row] * math.log(rows[FOUND, row])
-        areas[FOUND, area], areas[MISSED, area] = found, missed
-        areas[LEVEL, area], areas[FIXED, area] = math.log(weighted), fixed
+        own = slice(counts.first[area], counts.first[area + 1])
+        sums = _sum_rows(counts.cases[own], counts.weights[own], found[own], missed[own])
+        areas[FOUND, area], areas[MISSED, area], areas[LEVEL, area], areas[FIXED, area] = sums
+    if counts.family != POISSON:  # any one area can carry this
+        areas[FIXED, 0] += family_constant(counts.family, counts.tally, values[SPREAD])
 
 
 @inner_kernel
-def family_constant(counts: Counts, spread: float) -> float:
+def family_constant(family: int, tally: Vector, spread: float) -> float:
     """The part of the log-likelihood that depends on the family's parameter alone."""
     total, size = 0.0, 1.0 / spread
-    for distinct in range(len(counts.tally)):
-        cases, times = counts.tally[distinct, 0], counts.tally[distinct, 1]
-        if counts.family == ZIP and cases > 0:
-            total += times * math.log1p(-spread)
-        elif counts.family == NEGBIN and size < 1e4:
-            total += times * (
-                math.lgamma(cases + size) - math.lgamma(size) - cases * math.log(size)
-            )
-        elif counts.family == NEGBIN:  # the same by Stirling's series, which does not cancel
-            total += times * ((cases + size - 0.5) * math.log1p(cases / size) - cases)
-            total += times * (1 / (cases + size) - spread) / 12
+    for distinct in range(len(tally)):
+        cases = tally[distinct, 0]
+        if family == ZIP:
+            each = math.log1p(-spread) if cases > 0 else 0.0
+        elif size < 1e4:
+            each = math.lgamma(cases + size) - math.lgamma(size) - cases * math.log(size)
+        else:  # the same by Stirling's series, which does not cancel
+            each = (cases + size - 0.5) * math.log1p(cases / size) - cases
+            each += (1 / (cases + size) - spread) / 12
+        total += tally[distinct, 1] * each
+    return total
+
+
+@vector_kernel
+def _row_by_row(family: int, cases: Vector, found: Vector, scale: float, spread: float) -> float:
+    """What stands in for the Poisson's ``-mean`` in the other two families, summed over rows."""
+    total = 0.0
+    if family == NEGBIN:
+        for row in range(len(cases)):
+            x = spread * scale * found[row]
+            total -= (cases[row] + 1 / spread) * (log(1 + x) if x > 1e-5 else x - x * x / 2)
+    else:
+        for row in range(len(cases)):
+            mean = scale * found[row]
+            none = log(spread + (1 - spread) * exp(-mean))
+            total += -mean if cases[row] > 0 else none
     return total
 
 
@@ -99,22 +131,15 @@ def area_likelihoods(
     counts: Counts, rates: Rates, shifts: Vector, spread: float, result: Vector
 ) -> None:
     """Each area's log-likelihood, up to a constant, with ``shifts`` added to its log incidence."""
-    cases, rows, size = counts.cases, rates.rows, 1.0 / spread
     for area in range(len(shifts)):
         scale = math.exp(shifts[area])
-        total = rates.areas[FIXED, area] + counts.totals[area] * shifts[area]
+        result[area] = rates.areas[FIXED, area] + counts.totals[area] * shifts[area]
         if counts.family == POISSON:
-            total -= scale * rates.areas[FOUND, area]
-        elif counts.family == NEGBIN:
-            for row in range(counts.first[area], counts.first[area + 1]):
-                x = spread * scale * rows[FOUND, row]
-                # This is log1p(x), in half the time.
-                total -= (cases[row] + size) * (math.log(1 + x) if x > 1e-5 else x - x * x / 2)
+            result[area] -= scale * rates.areas[FOUND, area]
         else:
-            for row in range(counts.first[area], counts.first[area + 1]):
-                mean = scale * rows[FOUND, row]
-                total += -mean if cases[row] else math.log(spread + (1 - spread) * math.exp(-mean))
-        result[area] = total
+            own = slice(counts.first[area], counts.first[area + 1])
+            cases, found = counts.cases[own], rates.rows[FOUND][own]
+            result[area] += _row_by_row(counts.family, cases, found, scale, spread)
 
 
 @inner_kernel

@@ -1,12 +1,13 @@
 """Metropolis for the Poisson-logistic model, moving within models and between them.
 
 ``target.py`` turns the areas' effects into noise, and ``guide.py`` standardises everything else,
-so the sampler sees something close to independent standard normals. A sweep has three updates:
+so the sampler sees something close to independent standard normals. It has five moves:
 
-1. `update_parameters` proposes a block of parameters. Once in each sweep it proposes a model
-   too, which puts each floating term on one side or the other (a reversible jump).
-2. `update_structured` proposes new noise for the whole map at once.
-3. `update_unstructured` proposes new noise for each area, and each accepts or rejects its own.
+1. A *leap* proposes fresh coefficients, and a model, which puts each floating term on one side or
+   the other (a reversible jump).
+2. and 3. The coefficients, or else the intercept and the sds, take a step.
+4. The noise of the whole map takes a step.
+5. Each area proposes noise of its own, and accepts or rejects it for itself.
 
 The share of its time that the chain spends in a model is that model's posterior probability, and
 the draws, taken all together, are the model average.
@@ -18,206 +19,135 @@ from typing import NamedTuple
 from numpy.random import Generator
 
 from toolkit.models.pogit.graph import Indices, Vector
-from toolkit.models.pogit.guide import Guide
+from toolkit.models.pogit.guide import Guide, locate
 from toolkit.models.pogit.likelihood import FOUND, MISSED, SPREAD, Rates, draw_missed_mean
 from toolkit.models.pogit.target import (
-    PRECISION,
+    COEFFICIENTS,
+    LEAP,
+    MAP,
+    MAP_NOISE,
+    MISFIT,
+    OWN,
+    OWN_NOISE,
+    SCALES,
     SHIFT,
     STRUCTURED,
     UNSTRUCTURED,
+    State,
     Target,
-    Work,
-    measure_misfit,
-    place,
     score,
 )
-from toolkit.samplers.compiled import accept, jump, tuned, tuning_gain
+from toolkit.samplers.compiled import accept, jump, overwrite, tuned, tuning_gain
 from toolkit.samplers.lean import inner_kernel, outer_kernel
 
-MOVES = ("leap", "coefficients", "scales", "structured")
-LEAP, COEFFICIENTS, SCALES, MAP = range(4)
+MOVES = ("leap", "coefficients", "scales", "structured", "unstructured")
 # The degrees of freedom of the t distributions that propose parameters. Light tails are accepted
 # more often, and heavy ones reach the long arms of a posterior that is far from normal.
-LEAP_TAILS, STEP_TAILS = 15.0, 3.0
-_LARGE_MAP = 500
+LEAP_TAILS, STEP_TAILS = 30.0, 5.0
 _ACCEPTANCE = 0.4
 
 
-class State(NamedTuple):
-    """Where a chain stands. ``standard`` is its ``point`` in sds from the mean of its guide."""
-
-    model: Indices  # of length one, so that a kernel can change it
-    standard: Vector
-    point: Vector
-    noise: Vector
-    misfit: Vector
-    rates: Rates
-
-
 class Kept(NamedTuple):
-    """The draws of one chain."""
+    """The draws, each field as (draw, ...), with the areas back in their first order."""
 
-    model: Indices
+    model: Vector
     point: Vector
     values: Vector
-    expected: Vector  # (draw, found or missed)
+    expected: Vector  # found and missed
     structured: Vector
     unstructured: Vector
     missed_mean: Vector
-    acceptance: Vector  # (draw, move)
+    acceptance: Vector  # of each move
 
 
 @inner_kernel
-def locate(guide: Guide, state: State) -> float:
-    """Turn standard coordinates into a point. Returns the log of the stretch that this involves."""
-    model, point, log_stretch = state.model[0], state.point, 0.0
-    for i in range(len(point)):
-        point[i] = guide.mean[model, i]
-        for j in range(i + 1):
-            point[i] += guide.shape[model, i, j] * state.standard[j]
-        log_stretch += math.log(guide.shape[model, i, i])
-    return log_stretch
+def propose_model(guide: Guide, model: Vector, rng: Generator) -> float:
+    """Draw a model by the guide's chances. Returns the log of the correction for that."""
+    old, new, left = int(model[0]), 0, rng.random() - guide.chance[0]
+    while left > 0 and new < len(guide.chance) - 1:
+        new += 1
+        left -= guide.chance[new]
+    model[0], ratio = new, guide.chance[old] / guide.chance[new]
+    for i in range(guide.sd.shape[1]):  # each model stretches the standard coordinates differently
+        ratio *= guide.sd[new, i] / guide.sd[old, i]
+    return math.log(ratio)
 
 
 @inner_kernel
-def propose(old: Vector, new: Vector, step: float, tails: float, rng: Generator) -> float:
+def blend(noise: Vector, step: float, spread: float, rng: Generator) -> None:
+    """Mix in fresh normal noise. That leaves noise with sd ``spread`` as normal as it was."""
+    for i in range(len(noise)):
+        noise[i] = math.sqrt(1 - step * step) * noise[i] + step * spread * rng.standard_normal()
+
+
+@inner_kernel
+def propose_block(standard: Vector, step: float, tails: float, rng: Generator) -> float:
     """Go part of the way to a fresh draw from a t distribution: all the way, if ``step`` is 1.
 
     Left to itself this would sample the t, so it returns the log of the t's density at the old
     point over that at the new one, to cancel that.
     """
     before = after = tails
-    for i in range(len(old)):
-        before += old[i] * old[i]
-    power = (tails + len(old)) / 2
-    if step < 1.0:
-        spread = math.sqrt(before / 2 / rng.standard_gamma(power))
-    else:
-        spread = math.sqrt(tails / 2 / rng.standard_gamma(tails / 2))
-    for i in range(len(old)):
-        new[i] = math.sqrt(1 - step * step) * old[i] + step * spread * rng.standard_normal()
-        after += new[i] * new[i]
+    for x in standard:
+        before += x * x
+    power = (tails + len(standard)) / 2
+    # A t is a normal with a random spread. A short step draws that given where the chain stands.
+    scale, shape = (before, power) if step < 1.0 else (tails, tails / 2)
+    blend(standard, step, math.sqrt(scale / 2 / rng.standard_gamma(shape)), rng)
+    for x in standard:
+        after += x * x
     return power * math.log(after / before)
 
 
 @inner_kernel
-def overwrite(old: Vector, new: Vector) -> None:
-    """Copy one table of numbers over another."""
-    for i in range(old.shape[0]):
-        for j in range(old.shape[1]):
-            old[i, j] = new[i, j]
-
-
-@inner_kernel
-def update_parameters(
-    target: Target,
-    guide: Guide,
-    now: State,
-    trial: State,
-    work: Work,
-    move: int,
-    step: float,
-    height: float,
-    rng: Generator,
+def propose_parameters(
+    guide: Guide, cheap: int, trial: State, move: int, step: float, rng: Generator
 ) -> float:
-    """Propose the coefficients, or else the intercept and sds. Returns the new log density."""
-    model = trial.model[0] = now.model[0]
+    """Change a block of the point. Returns the log of the correction for how it was proposed."""
+    tails, correction = STEP_TAILS, 0.0
     if move == LEAP:
-        trial.model[0], left = 0, rng.random() - guide.chance[0]
-        while left > 0 and trial.model[0] < len(guide.chance) - 1:
-            trial.model[0] += 1
-            left -= guide.chance[trial.model[0]]
-    for i in range(len(now.standard)):
-        trial.standard[i] = now.standard[i]
-    stale, point = move != SCALES, trial.point
-    first, stop = (0, target.cheap) if stale else (target.cheap, len(point))
-    tails = LEAP_TAILS if move == LEAP else STEP_TAILS
-    correction = propose(now.standard[first:stop], trial.standard[first:stop], step, tails, rng)
-    correction += math.log(guide.chance[model] / guide.chance[trial.model[0]])
-
-    new_height = locate(guide, trial)
-    rates = trial.rates if stale else now.rates
-    new_height += score(target, trial.model[0], point, now.noise, rates, stale, work)
-    if not accept(new_height - height + correction, rng):
-        return height
-    now.model[0] = trial.model[0]
-    for i in range(first, stop):
-        now.standard[i] = trial.standard[i]
-    if stale:
-        overwrite(now.rates.rows, rates.rows)
-        overwrite(now.rates.areas, rates.areas)
-    return new_height
+        step, tails, correction = 1.0, LEAP_TAILS, propose_model(guide, trial.model, rng)
+    block = trial.standard[cheap:] if move == SCALES else trial.standard[:cheap]
+    correction += propose_block(block, step, tails, rng)
+    locate(guide, int(trial.model[0]), trial.standard, trial.point)
+    return correction
 
 
 @inner_kernel
-def update_structured(
-    target: Target,
-    now: State,
-    noise: Vector,
-    work: Work,
-    step: float,
-    rng: Generator,
-) -> float:
-    """Blend fresh noise into the map's. That keeps it normal, so only the misfit has a say.
-
-    Returns the change in misfit.
-    """
-    change, misfit = 0.0, now.misfit
-    for area in range(len(misfit)):
-        noise[0, area] = math.sqrt(1 - step * step) * now.noise[0, area]
-        noise[0, area] += step * rng.standard_normal()
-        noise[1, area] = now.noise[1, area]
-        change -= misfit[area]
-    change += measure_misfit(target, noise, now.rates, work)
-    if not accept(change, rng):
-        return 0.0
-    for area in range(len(misfit)):
-        now.noise[0, area], misfit[area] = noise[0, area], work.misfit[area]
-    return change
+def propose_own(noise: Vector, jumped: bool, rng: Generator) -> None:
+    """Draw noise afresh, or jump, which reaches the long tail of an area with few cases."""
+    for area in range(len(noise)):
+        noise[area] = noise[area] + 2.5 * jump(rng) if jumped else rng.standard_normal()
 
 
 @inner_kernel
-def update_unstructured(
-    target: Target,
-    now: State,
-    noise: Vector,
-    work: Work,
-    fresh: bool,
-    rng: Generator,
-) -> float:
-    """Propose each area's own noise, afresh or by a jump. Returns the change in misfit."""
-    misfit = now.misfit
-    for area in range(len(misfit)):
-        noise[0, area] = now.noise[0, area]
-        noise[1, area] = rng.standard_normal() if fresh else now.noise[1, area] + 2 * jump(rng)
-    measure_misfit(target, noise, now.rates, work)
-    total = 0.0
-    for area in range(len(misfit)):
-        change = work.misfit[area] - misfit[area]
-        prior = 0.0 if fresh else (now.noise[1, area] ** 2 - noise[1, area] ** 2) / 2
-        if accept(change + prior, rng):
-            now.noise[1, area], misfit[area] = noise[1, area], work.misfit[area]
-            total += change
-    return total
+def accept_each(now: Vector, trial: Vector, jumped: bool, rng: Generator) -> tuple[float, float]:
+    """Let each area judge its own noise. Returns the change in misfit, and the share accepted."""
+    total = accepted = 0.0
+    for area in range(now.shape[1]):
+        old, new = now[OWN_NOISE, area], trial[OWN_NOISE, area]
+        change = trial[MISFIT, area] - now[MISFIT, area]
+        if accept(change + jumped * (old * old - new * new) / 2, rng):
+            total, accepted = total + change, accepted + 1
+            for row in range(OWN_NOISE, len(now)):
+                now[row, area] = trial[row, area]
+    return total, accepted / now.shape[1]
 
 
 @inner_kernel
-def record(target: Target, now: State, work: Work, kept: Kept, draw: int, rng: Generator) -> None:
+def record(target: Target, now: State, rates: Rates, kept: Kept, draw: int, rng: Generator) -> None:
     """Write down the values, the effects and the totals of one draw."""
-    place(target.graph, target.anchors[PRECISION], now.noise, work)
-    kept.model[draw] = now.model[0]
-    for i in range(len(now.point)):
-        kept.point[draw, i] = now.point[i]
-    for i in range(len(work.values)):
-        kept.values[draw, i] = work.values[i]
-    for area in range(len(work.misfit)):
-        scale = math.exp(work.areas[SHIFT, area])
-        kept.expected[draw, FOUND] += scale * now.rates.areas[FOUND, area]
-        kept.expected[draw, MISSED] += scale * now.rates.areas[MISSED, area]
-        kept.structured[draw, area] = work.areas[STRUCTURED, area]
-        kept.unstructured[draw, area] = work.areas[UNSTRUCTURED, area]
-        kept.missed_mean[draw, area] = draw_missed_mean(
-            target.counts, now.rates, area, scale, work.values[SPREAD], rng
+    overwrite(kept.model[draw], now.model)
+    overwrite(kept.point[draw], now.point)
+    overwrite(kept.values[draw], now.values)
+    for area in range(len(target.graph.order)):
+        scale, column = math.exp(now.areas[SHIFT, area]), target.graph.order[area]
+        kept.expected[draw, FOUND] += scale * rates.areas[FOUND, area]
+        kept.expected[draw, MISSED] += scale * rates.areas[MISSED, area]
+        kept.structured[draw, column] = now.areas[STRUCTURED, area]
+        kept.unstructured[draw, column] = now.areas[UNSTRUCTURED, area]
+        kept.missed_mean[draw, column] = draw_missed_mean(
+            target.counts, rates, area, scale, now.values[SPREAD], rng
         )
 
 
@@ -227,42 +157,44 @@ def advance(
     guide: Guide,
     now: State,
     trial: State,
-    work: Work,
+    rates: Rates,
+    trial_rates: Rates,
+    moves: Indices,
     steps: Vector,
-    span: tuple[int, int, int, int],
+    span: tuple[int, int, int],
+    height: float,
     kept: Kept,
     rng: Generator,
-) -> None:
-    """Run iterations ``first`` to ``stop``, and write those after warm-up into ``kept``."""
-    first, stop, warmup, sweeps = span
-    misfit, height = now.misfit, -math.inf
-    # On a large map a move of the sds is dear, and the map's noise can take only short steps.
-    scale_moves, noise_moves = (6, 2) if len(misfit) < _LARGE_MAP else (2, 6)
+) -> float:
+    """Make the ``moves`` in each of iterations ``first`` to ``stop``. Returns the log density."""
+    first, stop, warmup = span
     for iteration in range(first, stop):
         gain, draw = tuning_gain(iteration, warmup) / 2, max(iteration - warmup, 0)
-        point, rate = now.point, kept.acceptance[draw]
-        for sweep in range(sweeps):
-            if stale := iteration == first and sweep == 0:
-                height = locate(guide, now)
-                height += score(target, now.model[0], point, now.noise, now.rates, stale, work)
-            for turn in range(SCALES + scale_moves):
-                move = min(turn, SCALES)
-                # An occasional short step frees a chain from a corner that the guide misses.
-                step = 1.0 if move == LEAP else steps[move] * min(1.0, 0.1 + 3 * rng.random())
-                new = update_parameters(target, guide, now, trial, work, move, step, height, rng)
-                rate[move], height = new != height, new
-                steps[move] = min(tuned(steps[move], rate[move] > 0, gain, _ACCEPTANCE), 1.0)
-            # Bring `work` back from the last proposal to where the chain stands.
-            height = locate(guide, now)
-            height += score(target, now.model[0], point, now.noise, now.rates, stale, work)
-            for area in range(len(misfit)):
-                misfit[area] = work.misfit[area]
-            for turn in range(noise_moves):
-                fresh = turn % 2 == 1
-                if len(target.graph.row) > len(misfit):  # some areas have neighbours
-                    change = update_structured(target, now, trial.noise, work, steps[MAP], rng)
-                    rate[MAP], height = change != 0.0, height + change
-                    steps[MAP] = min(tuned(steps[MAP], change != 0.0, gain, _ACCEPTANCE), 1.0)
-                height += update_unstructured(target, now, trial.noise, work, fresh, rng)
+        jumped = False
+        for move in moves:
+            overwrite(trial.everything, now.everything)
+            # An occasional short step frees a chain from a corner that the guide misses.
+            step, correction = steps[move] * min(1.0, 0.1 + 3 * rng.random()), 0.0
+            if move == OWN:
+                jumped = not jumped
+                propose_own(trial.areas[OWN_NOISE], jumped, rng)
+            elif move == MAP:  # this keeps the noise normal, so only the misfit has a say
+                blend(trial.areas[MAP_NOISE], steps[MAP], 1.0, rng)
+            else:
+                correction = propose_parameters(guide, target.cheap, trial, move, step, rng)
+            new_height = score(target, trial, trial_rates if move <= COEFFICIENTS else rates, move)
+
+            if move == OWN:
+                change, share = accept_each(now.areas, trial.areas, jumped, rng)
+                height, kept.acceptance[draw, OWN] = height + change, share
+                continue
+            kept.acceptance[draw, move] = accepted = accept(new_height - height + correction, rng)
+            steps[move] = min(tuned(steps[move], accepted, gain, _ACCEPTANCE), 1.0)
+            if accepted:
+                height = new_height
+                overwrite(now.everything, trial.everything)
+                if move <= COEFFICIENTS:
+                    overwrite(rates.everything, trial_rates.everything)
         if iteration >= warmup:
-            record(target, now, work, kept, draw, rng)
+            record(target, now, rates, kept, draw, rng)
+    return height

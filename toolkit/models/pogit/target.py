@@ -6,7 +6,7 @@ so the change is rejected. The cure is to let the areas' effects follow.
 Stand in a normal curve for each area's likelihood: its *anchor*. Given all the other parameters,
 the effects then have a normal posterior that can be written down (`condition`). The sampler holds
 not the effects but their *noise*: how many sds they lie from the mean of that normal. When a
-parameter moves, the noise stays and the effects follow (`place`).
+parameter moves, the noise stays and the effects follow. So does the intercept of incidence.
 
 This is only a change of variables. The *misfit*, the true log-likelihood minus the anchor's,
 stays in the density, so a poor anchor makes the sampler slow but never wrong:
@@ -25,10 +25,8 @@ from toolkit.models.pogit import likelihood
 from toolkit.models.pogit.design import Design
 from toolkit.models.pogit.graph import (
     Graph,
-    Indices,
     Vector,
     build_graph,
-    centre,
     factorise,
     solve_backwards,
     solve_forwards,
@@ -45,28 +43,34 @@ from toolkit.models.pogit.likelihood import (
     Counts,
     Rates,
     area_likelihoods,
-    family_constant,
     fill_rates,
 )
 from toolkit.models.pogit.model import Priors
-from toolkit.samplers.compiled import log_prior
-from toolkit.samplers.lean import inner_kernel
+from toolkit.samplers.compiled import log_prior, overwrite
+from toolkit.samplers.lean import inner_kernel, outer_kernel
 
+# In the order of a point, which has the effects of the terms just before the intercept.
 SLOTS = {
-    "incidence_intercept": INTERCEPT,
-    "unstructured_sd": UNSTRUCTURED_SD,
-    "structured_sd": STRUCTURED_SD,
-    "detection_intercept": likelihood.DETECTION,
     "guessing": likelihood.GUESSING,
     "overdispersion": SPREAD,
     "zero_inflation": SPREAD,
+    "detection_intercept": likelihood.DETECTION,
+    "incidence_intercept": INTERCEPT,
+    "unstructured_sd": UNSTRUCTURED_SD,
+    "structured_sd": STRUCTURED_SD,
 }
 PARAMETER = np.dtype(
-    [("slot", "i8"), ("family", "i8"), *((name, "f8") for name in ("a", "b", "low", "high"))]
+    [("slot", "i8"), ("cubed", "i8"), ("family", "i8")]
+    + [(name, "f8") for name in ("a", "b", "low", "high")]
 )
+# What a move can change, from the dearest to the cheapest. A leap changes the model too.
+LEAP, COEFFICIENTS, SCALES, MAP, OWN = range(5)
 CENTRE, PRECISION = range(2)  # the rows of `Target.anchors`
-# The rows of `Work.areas`. GAP is the effect that would put an area at its anchor's centre.
-GAP, TRUST, MEAN, SHARE, STRUCTURED, UNSTRUCTURED, SHIFT, SPARE = range(8)
+# The rows of `State.areas`. `condition` fills the first five. GAP is the effect that would put an
+# area at its anchor's centre, TRUST the precision with which that speaks of the structured effect,
+# and MEAN that effect's mean. SHIFT is the intercept and both effects together.
+GAP, TRUST, MEAN, SHARE, SPARE = range(5)
+MAP_NOISE, OWN_NOISE, STRUCTURED, UNSTRUCTURED, SHIFT, MISFIT = range(5, 11)
 
 
 class Target(NamedTuple):
@@ -83,36 +87,47 @@ class Target(NamedTuple):
     sides: NDArray[np.bool_]  # (model, term)
     model_prior: Vector  # on the log scale
     anchors: Vector
-    weights: Vector  # how much each row says about its area's level
 
 
-class Work(NamedTuple):
-    """What the last call of `score` worked out on its way."""
+class State(NamedTuple):
+    """A model, a point and noise, with what `score` works out from them."""
 
+    everything: Vector  # the other fields are views of this, so that one copy moves them all
+    model: Vector  # of length one
+    standard: Vector  # the point, in sds from where the guide expects it
+    point: Vector
+    marginal: Vector  # of length one: the log density without the misfit
     values: Vector
     factor: Vector
     areas: Vector
-    misfit: Vector
 
 
 @inner_kernel
 def unpack(parameters: NDArray[np.void], point: Vector, values: Vector) -> float:
-    """Turn a point into values. Returns their log prior, leaving out the intercept's.
+    """Turn a point into values. Returns its log prior, leaving out the intercept's.
 
     A parameter with a lower bound is held as a cube root, which makes a skewed posterior look
-    nearly normal.
+    nearly normal. The data say how much areas differ, but little of which kind of effect is the
+    cause, so the two sds lie on an arc. They are held as its radius and an angle along it.
     """
-    total = 0.0
+    total = radius = angle = 0.0
     for i in range(len(point)):
         parameter, value = parameters[i], point[i]
-        if parameter.low > -math.inf:
+        if parameter.cubed:
             if value <= 0.0:
                 return -math.inf
             total += 2 * math.log(value)
             value = value * value * value
-            if parameter.high < math.inf:
-                total -= value
-                value = -math.expm1(-value) * (parameter.high - parameter.low)
+        if parameter.slot == UNSTRUCTURED_SD and i + 1 < len(point):
+            radius, angle = value, math.pi / 4 * math.erfc(-point[i + 1])
+            total += math.log(radius) - point[i + 1] * point[i + 1]
+            value = radius * math.cos(angle)
+        elif parameter.slot == STRUCTURED_SD:
+            value = 2 * radius * math.sin(angle)  # neighbours halve the spread of these effects
+        if parameter.high < math.inf:
+            total -= value
+            value = -math.expm1(-value) * (parameter.high - parameter.low)
+        if parameter.low > -math.inf:
             value += parameter.low
         values[parameter.slot] = value
         if parameter.slot != INTERCEPT:
@@ -121,108 +136,109 @@ def unpack(parameters: NDArray[np.void], point: Vector, values: Vector) -> float
 
 
 @inner_kernel
-def condition(graph: Graph, precision: Vector, work: Work) -> float:
-    """Find the structured effects' posterior under the anchors, and their marginal likelihood."""
-    gap, trust, mean, share = (
-        work.areas[GAP],
-        work.areas[TRUST],
-        work.areas[MEAN],
-        work.areas[SHARE],
-    )
-    sd, total = work.values[STRUCTURED_SD], 0.0
+def condition(graph: Graph, precision: Vector, prior: tuple[float, float], state: State) -> float:
+    """Find the effects' posterior under the anchors, and their marginal likelihood.
+
+    The intercept comes in as noise, and goes out as a value. Its ``prior`` is a mean and an sd.
+    """
+    areas, values = state.areas, state.values
+    gap, trust, mean, share = areas[GAP], areas[TRUST], areas[MEAN], areas[SHARE]
+    sd, spare, total = values[STRUCTURED_SD], areas[SPARE], 0.0
     for area in range(len(gap)):
-        trust[area] = 1 / (1 / precision[area] + work.values[UNSTRUCTURED_SD] ** 2)
+        trust[area] = 1 / (1 / precision[area] + values[UNSTRUCTURED_SD] * values[UNSTRUCTURED_SD])
         share[area] = sd * sd * trust[area]
-    total -= factorise(graph, share, work.factor, work.areas[SPARE])
+    factorise(graph, share, state.factor, spare)
     for area in range(len(gap)):
-        mean[area], share[area] = sd * trust[area] * gap[area], 1.0
+        total += math.log(trust[area] / spare[area]) / 2
+        mean[area], share[area] = share[area] * gap[area], 1.0
     for vector in (mean, share):
-        solve_forwards(graph, work.factor, vector)
-        solve_backwards(graph, work.factor, vector)
-    # Conditioning on a sum of zero moves each area by its covariance with that sum.
-    variance = work.areas[SPARE]
-    sum_by_part(graph, share, variance)
+        solve_forwards(graph, state.factor, vector)
+        solve_backwards(graph, state.factor, vector)
+    # Conditioning on a sum of zero moves each area by its share of the covariance with that sum.
+    sum_by_part(graph, share, spare)
+    for part in range(len(graph.sizes)):
+        total -= math.log(spare[part]) / 2
     for area in range(len(gap)):
-        share[area] /= variance[graph.part[area]]
-        if variance[area] != 0.0:  # there are fewer parts than areas
-            total -= math.log(variance[area]) / 2
-    centre(graph, share, mean, work.areas[SPARE])
+        share[area] /= spare[graph.part[area]]
+    sum_by_part(graph, mean, spare)
+    # What is left is a quadratic in the intercept.
+    curvature = 1 / (prior[1] * prior[1])
+    slope = prior[0] * curvature
     for area in range(len(gap)):
-        total += (
-            math.log(trust[area]) - trust[area] * gap[area] * (gap[area] - sd * mean[area])
-        ) / 2
-    return total
+        mean[area] -= share[area] * spare[graph.part[area]]
+        pull = trust[area] * (gap[area] - mean[area])
+        total -= pull * gap[area] / 2
+        slope += pull
+        curvature += trust[area] * share[area] * graph.sizes[graph.part[area]]
+    noise = values[INTERCEPT]
+    intercept = values[INTERCEPT] = slope / curvature + noise / math.sqrt(curvature)
+    for area in range(len(gap)):
+        gap[area] -= intercept
+        mean[area] -= intercept * (1 - share[area] * graph.sizes[graph.part[area]])
+    return total + (slope * slope / curvature - math.log(curvature) - noise * noise) / 2
 
 
 @inner_kernel
-def place(graph: Graph, precision: Vector, noise: Vector, work: Work) -> None:
-    """Turn (2, area) noise into structured and unstructured effects."""
-    areas, structured, sd = work.areas, work.areas[STRUCTURED], work.values[UNSTRUCTURED_SD]
-    for area in range(len(structured)):
-        structured[area] = noise[0, area]
-    solve_backwards(graph, work.factor, structured)
-    centre(graph, areas[SHARE], structured, areas[SPARE])
-    for area in range(len(structured)):
-        structured[area] = work.values[STRUCTURED_SD] * (areas[MEAN, area] + structured[area])
-        own = sd * sd * areas[TRUST, area] * (areas[GAP, area] - structured[area])
-        own += sd * math.sqrt(areas[TRUST, area] / precision[area]) * noise[1, area]
+def place_structured(graph: Graph, state: State) -> None:
+    """Turn the map's noise into structured effects, which sum to zero in each part."""
+    areas, effect, sd = state.areas, state.areas[STRUCTURED], state.values[STRUCTURED_SD]
+    overwrite(effect, areas[MAP_NOISE])
+    solve_backwards(graph, state.factor, effect)
+    sum_by_part(graph, effect, areas[SPARE])
+    for area in range(len(effect)):
+        centred = effect[area] - areas[SHARE, area] * areas[SPARE][graph.part[area]]
+        effect[area] = areas[MEAN, area] + sd * centred
+
+
+@inner_kernel
+def measure_misfit(counts: Counts, precision: Vector, state: State, rates: Rates) -> float:
+    """Place each area's own effect, and find how far its log-likelihood lies above its anchor's."""
+    areas, sd, total = state.areas, state.values[UNSTRUCTURED_SD], 0.0
+    for area in range(len(precision)):
+        own = sd * sd * areas[TRUST, area] * (areas[GAP, area] - areas[STRUCTURED, area])
+        own += sd * math.sqrt(areas[TRUST, area] / precision[area]) * areas[OWN_NOISE, area]
         areas[UNSTRUCTURED, area] = own
-        areas[SHIFT, area] = work.values[INTERCEPT] + structured[area] + own
-
-
-@inner_kernel
-def measure_misfit(target: Target, noise: Vector, rates: Rates, work: Work) -> float:
-    """Place the effects, and find how far each true log-likelihood lies above its anchor's."""
-    areas, precision, total = work.areas, target.anchors[PRECISION], 0.0
-    place(target.graph, precision, noise, work)
-    area_likelihoods(target.counts, rates, areas[SHIFT], work.values[SPREAD], work.misfit)
+        areas[SHIFT, area] = state.values[INTERCEPT] + areas[STRUCTURED, area] + own
+    area_likelihoods(counts, rates, areas[SHIFT], state.values[SPREAD], areas[MISFIT])
     for area in range(len(precision)):
         distance = areas[GAP, area] - areas[STRUCTURED, area] - areas[UNSTRUCTURED, area]
-        work.misfit[area] += precision[area] * distance * distance / 2
-        total += work.misfit[area]
+        areas[MISFIT, area] += precision[area] * distance * distance / 2
+        total += areas[MISFIT, area]
     return total
 
 
-@inner_kernel
-def score(
-    target: Target, model: int, point: Vector, noise: Vector, rates: Rates, stale: bool, work: Work
-) -> float:
-    """The log density, leaving out the noise's own. If ``stale``, ``rates`` are filled afresh."""
-    values, gap, precision = work.values, work.areas[GAP], target.anchors[PRECISION]
-    total = target.model_prior[model] + unpack(target.parameters, point, values)
-    if not total > -math.inf:
-        return -math.inf
-    if stale:
-        fill_rates(target.counts, values, target.sides[model], target.weights, rates)
-    # The intercept follows too: a point holds its distance from the areas' average gap, in
-    # units that shrink as the areas become more alike.
-    weighted = weight = 0.0
-    for area in range(len(gap)):
-        gap[area] = target.anchors[CENTRE, area] - rates.areas[LEVEL, area]
-        weighted += gap[area] / (1 + 4 / precision[area])
-        weight += 1 / (1 + 4 / precision[area])
-    unit = math.sqrt(values[UNSTRUCTURED_SD] ** 2 + 0.25 * (len(gap) / weight - 1))
-    values[INTERCEPT] = unit * values[INTERCEPT] + weighted / weight
-    total += math.log(unit)
-    for area in range(len(gap)):
-        gap[area] -= values[INTERCEPT]
-    intercept = target.parameters[target.cheap]
-    total += log_prior((intercept.family, intercept.a, intercept.b), values[INTERCEPT])
-    total += family_constant(target.counts, values[SPREAD])
-    total += condition(target.graph, precision, work)
-    total += measure_misfit(target, noise, rates, work)
+@outer_kernel
+def score(target: Target, state: State, rates: Rates, changed: int) -> float:
+    """The log density, leaving out the areas' noise. It redoes only what has been ``changed``."""
+    model, precision = int(state.model[0]), target.anchors[PRECISION]
+    if changed <= SCALES:
+        total = target.model_prior[model] + unpack(target.parameters, state.point, state.values)
+        if not total > -math.inf:
+            return -math.inf
+        if changed <= COEFFICIENTS:
+            fill_rates(target.counts, state.values, target.sides[model], rates)
+        for area in range(len(precision)):
+            state.areas[GAP, area] = target.anchors[CENTRE, area] - rates.areas[LEVEL, area]
+        prior = target.parameters[target.cheap]
+        state.marginal[0] = total + condition(target.graph, precision, (prior.a, prior.b), state)
+    if changed <= MAP:
+        place_structured(target.graph, state)
+    total = state.marginal[0] + measure_misfit(target.counts, precision, state, rates)
     return total if total < math.inf else -math.inf
 
 
-def parameter_names(design: Design) -> list[str]:
-    """The posterior variable behind each coordinate of a point."""
-    return [name for name, size in design.effects.items() for _ in range(size)] + design.scalars
+def parameter_slots(design: Design) -> list[tuple[str, int]]:
+    """For each coordinate of a point: its posterior variable, and its position among the values."""
+    effects = [name for name, size in design.effects.items() for _ in range(size)]
+    scalars = [(name, slot) for name, slot in SLOTS.items() if name in design.scalars]
+    cheap = scalars.index(("incidence_intercept", INTERCEPT))
+    return scalars[:cheap] + [(n, EFFECTS + i) for i, n in enumerate(effects)] + scalars[cheap:]
 
 
-def build_target(design: Design, priors: Priors) -> tuple[Target, Indices]:
-    """The target, with rough anchors, and the original number of each of its areas."""
-    graph, order = build_graph(design.laplacian)
-    renumbered = np.argsort(order)[design.area]
+def build_target(design: Design, priors: Priors) -> Target:
+    """The target, with rough anchors."""
+    graph = build_graph(design.laplacian)
+    renumbered = np.argsort(graph.order)[design.area]
     rows = np.argsort(renumbered, kind="stable")
     cases = design.cases[rows].astype(float)
     totals = np.bincount(renumbered[rows], cases).astype(float)
@@ -231,37 +247,40 @@ def build_target(design: Design, priors: Priors) -> tuple[Target, Indices]:
         cases,
         design.population[rows],
         np.ascontiguousarray(design.terms[:, rows]),
-        np.searchsorted(renumbered[rows], np.arange(len(order) + 1)),
+        np.ones(len(cases)),
+        np.searchsorted(renumbered[rows], np.arange(len(totals) + 1)),
         totals,
         np.column_stack(np.unique(cases, return_counts=True)),
     )
-    names, models = parameter_names(design), design.models()
-    parameters = [
-        (SLOTS.get(name, EFFECTS + i), *pack(prior), *prior.support())
-        for i, name in enumerate(names)
-        for prior in [getattr(priors, name)]
-    ]
-    chance = priors.incidence_probability
-    target = Target(
+    slots, models, chance = parameter_slots(design), design.models(), priors.incidence_probability
+    parameters = []
+    for name, slot in slots:
+        prior = getattr(priors, name)
+        cubed = prior.support()[0] > -math.inf and slot != STRUCTURED_SD
+        parameters.append((slot, cubed, *pack(prior), *prior.support()))
+    return Target(
         counts,
         graph,
         np.array(parameters, PARAMETER),
-        names.index("incidence_intercept"),
+        slots.index(("incidence_intercept", INTERCEPT)),
         np.ascontiguousarray(design.sides(models)),
         np.log(np.where(models, chance, 1 - chance)).sum(axis=1),
         np.array([np.log(totals + 0.5), totals + 0.5]),
-        np.ones(len(cases)),
     )
-    return target, order
 
 
-def new_rates(target: Target) -> Rates:
-    """Room for the rates."""
-    return Rates(np.zeros((2, len(target.weights))), np.zeros((4, len(target.counts.totals))))
+def _views(*shapes: int | tuple[int, int]) -> list[Vector]:
+    """A vector of zeros, and then a stretch of it in each of the shapes."""
+    ends = np.cumsum([np.prod(shape) for shape in shapes])
+    everything = np.zeros(ends[-1])
+    return [everything, *map(np.reshape, np.split(everything, ends[:-1]), shapes)]
 
 
-def new_work(target: Target) -> Work:
-    """Room for `score` to work in."""
-    values, areas = np.zeros(EFFECTS + target.sides.shape[1]), len(target.counts.totals)
-    values[STRUCTURED_SD] = 1.0  # with no map every area is an island, and any value will do
-    return Work(values, np.zeros(len(target.graph.row)), np.zeros((8, areas)), np.zeros(areas))
+def blank(target: Target, model: int) -> tuple[State, Rates]:
+    """Room for `score` to work in, with no noise."""
+    size, areas = len(target.parameters), len(target.counts.totals)
+    values, entries = EFFECTS + target.sides.shape[1], len(target.graph.row)
+    state = State(*_views(1, size, size, 1, values, entries, (MISFIT + 1, areas)))
+    state.model[0] = model
+    state.values[STRUCTURED_SD] = 1.0  # with no map every area is an island, and any value will do
+    return state, Rates(*_views((2, len(target.counts.cases)), (4, areas)))
