@@ -6,8 +6,9 @@ from scipy import special, stats
 
 import toolkit
 from toolkit import betabinomial
+from toolkit.models.betabinomial.cell import beta_binomial, log_rising
 from toolkit.models.betabinomial.coordinates import height, make_space
-from toolkit.models.betabinomial.density import beta_binomial, log_rising, make_target
+from toolkit.models.betabinomial.density import make_target
 from toolkit.models.betabinomial.panel import Panel
 
 
@@ -22,8 +23,7 @@ def test_log_rising_is_a_difference_of_log_gammas(x):
 @pytest.mark.parametrize(("count", "trials"), [(0, 1), (3, 3), (12, 90), (25_000, 39_000_000)])
 def test_beta_binomial_is_scipys(count, trials):
     ways = -np.log1p(trials) - special.betaln(count + 1, trials - count + 1)
-    ours = beta_binomial(float(count), float(trials), -3.0, 40.0)[0]
-    ours += ways - log_rising(40.0, float(trials))[0]
+    ours = ways + beta_binomial(float(count), float(trials), -3.0, 40.0)[0]
     mean = special.expit(-3.0)
     expected = stats.betabinom.logpmf(count, trials, 40 * mean, 40 * (1 - mean))
     assert ours == pytest.approx(expected, abs=1e-6)

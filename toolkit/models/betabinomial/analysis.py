@@ -10,7 +10,7 @@ from scipy.special import expit, gammaln
 from toolkit.arguments import whole_number
 from toolkit.data.reading import Source
 from toolkit.inference.fit import Fit, require_fit
-from toolkit.models.betabinomial.density import beta_binomial, log_rising
+from toolkit.models.betabinomial.cell import beta_binomial
 from toolkit.models.betabinomial.inputs import covariate_names, read
 from toolkit.models.betabinomial.model import (
     DEGREE,
@@ -140,8 +140,7 @@ def _add_terms(
         for r in range(count.shape[0]):
             for d in range(count.shape[1]):
                 n, phi = trials[r, d], precision[draw]
-                value = beta_binomial(count[r, d], n, log_odds[draw, r, d], phi)[0]
-                total[draw, r, d] += value - log_rising(phi, n)[0]
+                total[draw, r, d] += beta_binomial(count[r, d], n, log_odds[draw, r, d], phi)[0]
 
 
 def cell_log_likelihood(fit: Fit, block: Parameters, panel: Panel) -> Array:

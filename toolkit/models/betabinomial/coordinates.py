@@ -24,11 +24,14 @@ from toolkit.models.betabinomial.density import (
     FINDING,
     SPREAD,
     TEST_PRECISION,
+    Cells,
     Target,
+    add_projection,
     log_posterior,
 )
 from toolkit.models.betabinomial.model import Array
-from toolkit.samplers.compiled import expit, kernel
+from toolkit.samplers.compiled import expit, kernel, softplus
+from toolkit.samplers.vector_math import exp, vector_kernel
 
 _LENGTH_SD = 0.1  # of the log of the meaningless length; any value gives the same posterior
 
@@ -38,8 +41,7 @@ class Space(NamedTuple):
 
     widths: Array  # 0 for a value that may be negative
     values: Array
-    log_odds: Array
-    signal: Array
+    cells: Cells
 
 
 def make_space(target: Target, widths: Array | None = None) -> Space:
@@ -49,24 +51,44 @@ def make_space(target: Target, widths: Array | None = None) -> Space:
         widths = np.ones(len(target.priors) + len(target.population))
         widths[: at + FINDING] = 0
         widths[SPREAD] = 1
-    return Space(widths, np.empty(len(widths)), np.empty(cells), np.empty(cells))
+    return Space(widths, np.empty(len(widths)), Cells(*np.zeros((4, cells))))
 
 
-@kernel
-def softplus(z: float) -> float:
-    """log(1 + exp(z)), whose derivative is expit(z)."""
-    return max(z, 0.0) + math.log1p(math.exp(-abs(z)))
+@vector_kernel
+def fill_signal(values: Array, cells: Cells, target: Target, by_size: Array) -> float:
+    """Work out each cell's log-odds and signal. Returns the sum of the signal's squares.
+
+    Half of that sum's gradient in the coefficients is added to ``by_size``.
+    """
+    log_odds, signal, _, pull = cells
+    for i in range(len(log_odds)):
+        log_odds[i] = 0.0
+    for j in range(len(by_size)):
+        column, coefficient = target.design.T[j], values[j]
+        for i in range(len(log_odds)):
+            log_odds[i] += coefficient * column[i]
+    squares = 0.0
+    if target.logit_link:
+        for i in range(len(log_odds)):
+            signal[i] = pull[i] = log_odds[i]
+    else:
+        for i in range(len(log_odds)):
+            signal[i] = rate = 1.0 / (1.0 + exp(-log_odds[i]))
+            pull[i] = rate * rate * (1.0 - rate)
+    for i in range(len(signal)):
+        squares += signal[i] * signal[i]
+    add_projection(target.design, pull, by_size)
+    return squares
 
 
 @kernel
 def height(point: Array, target: Target, space: Space, gradient: Array) -> float:
     """The log posterior density of a point. Its gradient is written to ``gradient``."""
-    widths, values, log_odds, signal = space
-    design, (cells, at) = target.design, target.design.shape
+    (widths, values, cells), (count, at) = space, target.design.shape
     precisions, slopes = (at + TEST_PRECISION, at + CASE_PRECISION), len(values) - at - FINDING
 
     # From the point to the parameters. `log_stretch` is the log Jacobian of that change.
-    log_stretch = squares = 0.0
+    log_stretch = 0.0
     for j in range(len(values)):
         values[j] = point[j]
         if widths[j] > 0.0:
@@ -77,28 +99,20 @@ def height(point: Array, target: Target, space: Space, gradient: Array) -> float
         log_stretch += point[j]
     values[0] -= target.typical_world * values[SPREAD]
     by_size = np.zeros(at)
-    for i in range(cells):
-        total = 0.0
-        for j in range(at):
-            total += design[i, j] * values[j]
-        log_odds[i] = total
-        signal[i] = total if target.logit_link else expit(total)
-        squares += signal[i] ** 2
-        pull = total if target.logit_link else signal[i] ** 2 * (1.0 - signal[i])
-        for j in range(at):
-            by_size[j] += pull * design[i, j]
-    size, factor, length = math.sqrt(squares / cells), 1.0, 0.0
+    squares = fill_signal(values, cells, target, by_size)
+    size, factor, length = math.sqrt(squares / count), 1.0, 0.0
     if target.logit_link:
         length = math.log(size)
         size, factor = math.exp(point[-1]), math.exp(point[-1] - length)
         log_stretch += at * point[-1] - 0.5 * (length / _LENGTH_SD) ** 2
         for j in range(at):
             values[j] *= factor
-        for i in range(cells):
+        log_odds, signal, _, _ = cells
+        for i in range(count):
             log_odds[i] = signal[i] = factor * log_odds[i]
     for j in range(at + FINDING, len(values)):
         values[j] /= size
-    total = log_posterior(values, log_odds, signal, target, gradient)
+    total = log_posterior(values, cells, target, gradient)
     total += log_stretch - slopes * math.log(size)
 
     # The chain rule, taking the same steps backwards.

@@ -18,6 +18,7 @@ from toolkit.models.betabinomial.density import (
     SPREAD,
     TEST_INTERCEPT,
     TEST_PRECISION,
+    TESTING,
     Target,
 )
 from toolkit.models.betabinomial.model import Array
@@ -82,7 +83,7 @@ def _ascend(start: Array, shape: Array, target: Target, space: Space) -> tuple[f
 
     if not np.isfinite(floor):
         return -np.inf, start, True
-    options = {"maxiter": max(60, len(start) // 2), "maxcor": 20, "ftol": 1e-10, "gtol": 0.01}
+    options = {"maxiter": 60, "maxcor": 20, "ftol": 1e-10, "gtol": 0.01}
     result = minimize(depth, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
     return floor - result.fun, start + shape @ result.x, result.success
 
@@ -98,12 +99,27 @@ def _climb(point: Array, shape: Array, target: Target, space: Space) -> tuple[fl
 
 
 def _shape_at(peak: Array, shape: Array, target: Target, space: Space) -> Array:
-    """Improve a shape, by measuring how the gradient changes along each of its directions."""
-    gradients = np.empty((len(peak) + 1, len(peak)))
-    for nudge, gradient in zip([0.0, *(_NUDGE * shape.T)], gradients, strict=True):
+    """Improve a shape, by measuring how the gradient changes along each of its directions.
+
+    Given the shared parameters the regions are nearly independent, so one nudge measures them
+    all. That needs each region's direction to move that region alone, and keeps it so.
+    """
+    own = target.design.shape[1] + TESTING + np.arange(len(target.population))
+    shared, signs = np.delete(np.arange(len(peak)), own), (-1.0) ** own  # so that leaks cancel
+    nudges = _NUDGE * np.vstack([np.zeros(len(peak)), shape[:, shared].T, shape[:, own] @ signs])
+    gradients = np.empty(nudges.shape)
+    for nudge, gradient in zip(nudges, gradients, strict=True):
         height(peak + nudge, target, space, gradient)
     curvature = (gradients[0] - gradients[1:]) @ shape / _NUDGE
-    return shape @ _power(curvature, -0.5, _FLATTEST) if np.isfinite(curvature).all() else shape
+    if not np.isfinite(curvature).all():
+        return shape
+    alone, between = np.maximum(abs(curvature[-1, own]), _FLATTEST), curvature[:-1, own]
+    follow = -between.T / alone[:, None]  # how far each region goes along with a shared step
+    root = _power(curvature[:-1, shared] + between @ follow, -0.5, _FLATTEST)
+    better = shape.copy()
+    better[:, shared] = (shape[:, shared] + shape[:, own] @ follow) @ root
+    better[:, own] /= np.sqrt(alone)
+    return better
 
 
 def find_summit(target: Target, rng: Generator) -> Summit:

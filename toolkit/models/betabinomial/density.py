@@ -12,14 +12,16 @@ import numpy as np
 from scipy.special import logit
 
 from toolkit.inference.distributions import Distribution, Exponential, Gamma, HalfNormal, Normal
+from toolkit.models.betabinomial.cell import beta_binomial, scale_prior
 from toolkit.models.betabinomial.model import DEGREE, EFFECTS, Array, Priors
 from toolkit.models.betabinomial.panel import Panel
 from toolkit.samplers.compiled import kernel
+from toolkit.samplers.vector_math import vector_kernel
 
 SPREAD = DEGREE + 1
 # Positions in `values`, counted from the end of the coefficients.
 TEST_INTERCEPT, TEST_PRECISION, CASE_PRECISION, FINDING, TESTING = range(5)
-_STIRLING_FROM = 7.0  # where three terms of the series are good to one part in a billion
+Line = tuple[float, float]  # the intercept and slope that turn a signal into log-odds
 
 
 class Target(NamedTuple):
@@ -39,6 +41,15 @@ class Target(NamedTuple):
     rate_prior: tuple[float, float]  # the shape and rate of the gamma prior on testing_rate
 
 
+class Cells(NamedTuple):
+    """Each cell's hidden state, and room for the derivatives in it."""
+
+    log_odds: Array
+    signal: Array  # what tests and cases follow: the log-odds or the rate, as the link says
+    by_log_odds: Array  # only the scale prior sees the log-odds directly
+    by_signal: Array
+
+
 def _prior_terms(prior: Distribution) -> tuple[float, float, float, float]:
     """Write a log density as power * log(x) − rate * x − precision * (x − mean)² / 2."""
     if isinstance(prior, Normal | HalfNormal):
@@ -56,7 +67,7 @@ def make_target(
     names += ["test_intercept", "test_precision", "case_precision", "finding"]
     power, rate, _, _ = _prior_terms(priors.testing_rate)
     return Target(
-        design=np.ascontiguousarray(panel.design[panel.present]),
+        design=np.asfortranarray(panel.design[panel.present]),
         tests=panel.tests[panel.present].astype(float),
         cases=panel.cases[panel.present].astype(float),
         edges=np.concatenate([[0], panel.present.sum(axis=1).cumsum()]),
@@ -69,62 +80,6 @@ def make_target(
         priors=np.array([_prior_terms(getattr(priors, name)) for name in names]),
         rate_prior=(power + 1, rate),
     )
-
-
-@kernel
-def stirling(x: float) -> tuple[float, float]:
-    """log Γ(x) less a constant, and its derivative, for an x that is not small."""
-    log, inverse = math.log(x), 1.0 / x
-    square = inverse * inverse
-    value = (x - 0.5) * log - x + inverse * (1 / 12 - square * (1 / 360 - square * (1 / 1260)))
-    return value, log - 0.5 * inverse - square * (1 / 12 - square * (1 / 120 - square * (1 / 252)))
-
-
-@kernel
-def log_rising(x: float, count: float) -> tuple[float, float]:
-    """The log of x (x + 1) ... (x + count − 1), and its derivative in x.
-
-    That is log Γ(x + count) − log Γ(x). Numba has no digamma function for the derivative, and
-    finding the two together is several times quicker than calling ``lgamma`` alone.
-    """
-    value = slope = 0.0
-    if count > 0.0 and min(x, count) <= _STIRLING_FROM:
-        product, factors = 1.0, min(count, _STIRLING_FROM)
-        for _ in range(int(factors)):
-            product, slope, x = product * x, slope * x + product, x + 1.0
-        value, slope, count = math.log(product), slope / product, count - factors
-    if count > 0.0:
-        top, bottom = stirling(x + count), stirling(x)
-        value, slope = value + top[0] - bottom[0], slope + top[1] - bottom[1]
-    return value, slope
-
-
-@kernel
-def beta_binomial(
-    count: float, trials: float, log_odds: float, precision: float
-) -> tuple[float, float, float]:
-    """The part of a beta-binomial log probability that depends on its mean.
-
-    Returns it with its derivatives in the log-odds and the precision. What is left is the
-    binomial coefficient, less ``log_rising(precision, trials)``.
-    """
-    odds_against = math.exp(-log_odds)
-    yes = 1.0 / (1.0 + odds_against)
-    no = odds_against * yes
-    hits, by_hits = log_rising(precision * yes, count)
-    misses, by_misses = log_rising(precision * no, trials - count)
-    by_log_odds = precision * yes * no * (by_hits - by_misses)
-    return hits + misses, by_log_odds, yes * by_hits + no * by_misses
-
-
-@kernel
-def scale_prior(tested: float, log_odds: float, jacobian: float) -> tuple[float, float, float]:
-    """One cell's Eqs. 17 and 18, and the derivatives in its two log-odds."""
-    share, rate = 1.0 / (1.0 + math.exp(-tested)), 1.0 / (1.0 + math.exp(-log_odds))
-    log_share, log_rate = math.log(share), math.log(rate)
-    gap = log_share - log_rate
-    value = -0.5 * gap**2 + jacobian * (log_share - tested + log_rate - log_odds)
-    return value, -gap * (1.0 - share) - jacobian * share, gap * (1.0 - rate) - jacobian * rate
 
 
 @kernel
@@ -154,57 +109,118 @@ def rate_posterior(values: Array, target: Target) -> tuple[float, float]:
     return shape, rate
 
 
-@kernel
-def log_posterior(
-    values: Array, log_odds: Array, signal: Array, target: Target, gradient: Array
-) -> float:
-    """The log posterior density, up to a constant. Its gradient is written to ``gradient``."""
-    design, weight, at = target.design, target.scale_weight, target.design.shape[1]
-    intercept, finding = values[at + TEST_INTERCEPT], values[at + FINDING]
-    test_precision, case_precision = values[at + TEST_PRECISION], values[at + CASE_PRECISION]
-    all_tests, all_cases = target.tests, target.cases
-    total = log_priors(values, target, gradient)
-    for region in range(len(target.population)):
-        people, testing = target.population[region], values[at + TESTING + region]
-        norm, by_norm = log_rising(test_precision, people)
-        for i in range(target.edges[region], target.edges[region + 1]):
-            tests, tested = all_tests[i], intercept + testing * signal[i]
-            value, by_tested, by_precision = beta_binomial(tests, people, tested, test_precision)
-            total += value - norm
-            gradient[at + TEST_PRECISION] += by_precision - by_norm
-            by_positive = by_log_odds = 0.0
-            if tests > 0.0:
-                positive = target.case_intercept + finding * signal[i]
-                value, by_positive, by_precision = beta_binomial(
-                    all_cases[i], tests, positive, case_precision
-                )
-                case_norm, by_case_norm = log_rising(case_precision, tests)
-                total += value - case_norm
-                gradient[at + CASE_PRECISION] += by_precision - by_case_norm
-            if weight > 0.0:
-                value, by_share, by_rate = scale_prior(tested, log_odds[i], target.jacobian)
-                total += weight * value
-                by_tested, by_log_odds = by_tested + weight * by_share, weight * by_rate
-            gradient[at + TEST_INTERCEPT] += by_tested
-            gradient[at + TESTING + region] += by_tested * signal[i]
-            gradient[at + FINDING] += by_positive * signal[i]
-            steepness = 1.0 if target.logit_link else signal[i] * (1.0 - signal[i])
-            by_log_odds += (by_tested * testing + by_positive * finding) * steepness
-            for j in range(at):
-                gradient[j] += by_log_odds * design[i, j]
-    return total
+@vector_kernel
+def tests_score(
+    tests: Array, people: float, signal: Array, line: Line, precision: float, by_signal: Array
+) -> tuple[float, float, float, float]:
+    """One region's tests: the log-likelihood, and its derivatives in the line and the precision.
+
+    The derivative in each cell's signal is written to ``by_signal``.
+    """
+    intercept, slope = line
+    total = by_intercept = by_slope = by_precision = 0.0
+    for i in range(len(tests)):
+        value, by_tested, own = beta_binomial(
+            tests[i], people, intercept + slope * signal[i], precision
+        )
+        total, by_precision = total + value, by_precision + own
+        by_intercept, by_slope = by_intercept + by_tested, by_slope + by_tested * signal[i]
+        by_signal[i] = by_tested * slope
+    return total, by_intercept, by_slope, by_precision
+
+
+@vector_kernel
+def cases_score(
+    cases: Array, tests: Array, signal: Array, line: Line, precision: float, by_signal: Array
+) -> tuple[float, float, float]:
+    """The same for the cases, whose intercept is fixed. This adds to ``by_signal``."""
+    intercept, slope = line
+    total = by_slope = by_precision = 0.0
+    for i in range(len(cases)):
+        value, by_positive, own = beta_binomial(
+            cases[i], tests[i], intercept + slope * signal[i], precision
+        )
+        total, by_precision = total + value, by_precision + own
+        by_slope += by_positive * signal[i]
+        by_signal[i] += by_positive * slope
+    return total, by_slope, by_precision
+
+
+@vector_kernel
+def scale_score(
+    cells: Cells, own: tuple[int, int], line: Line, weight: float, jacobian: float
+) -> tuple[float, float, float]:
+    """One region's scale prior, and its derivatives in the line. The others go into ``cells``."""
+    intercept, slope = line
+    log_odds, signal = cells.log_odds[own[0] : own[1]], cells.signal[own[0] : own[1]]
+    by_log_odds, by_signal = cells.by_log_odds[own[0] : own[1]], cells.by_signal[own[0] : own[1]]
+    total = by_intercept = by_slope = 0.0
+    for i in range(len(signal)):
+        value, by_tested, by_rate = scale_prior(
+            intercept + slope * signal[i], log_odds[i], jacobian
+        )
+        total += value
+        by_intercept, by_slope = by_intercept + by_tested, by_slope + by_tested * signal[i]
+        by_signal[i] += weight * by_tested * slope
+        by_log_odds[i] = weight * by_rate
+    return weight * total, weight * by_intercept, weight * by_slope
 
 
 @kernel
 def region_score(
-    region: int, testing: float, values: Array, log_odds: Array, signal: Array, target: Target
-) -> float:
-    """The terms of the likelihood and the scale prior that hold one region's ``testing``."""
-    at, tests, total = target.design.shape[1], target.tests, 0.0
-    people, precision = target.population[region], values[at + TEST_PRECISION]
-    for i in range(target.edges[region], target.edges[region + 1]):
-        tested = values[at + TEST_INTERCEPT] + testing * signal[i]
-        total += beta_binomial(tests[i], people, tested, precision)[0]
-        if target.scale_weight > 0.0:
-            total += target.scale_weight * scale_prior(tested, log_odds[i], target.jacobian)[0]
-    return total
+    region: int, testing: float, values: Array, cells: Cells, target: Target
+) -> tuple[float, float, float, float]:
+    """The terms of the likelihood and the scale prior that hold one region's ``testing``.
+
+    With them come their derivatives in ``test_intercept``, ``testing`` and ``test_precision``.
+    """
+    at, first, stop = target.design.shape[1], target.edges[region], target.edges[region + 1]
+    line = values[at + TEST_INTERCEPT], testing
+    total, by_intercept, by_testing, by_precision = tests_score(
+        target.tests[first:stop],
+        target.population[region],
+        cells.signal[first:stop],
+        line,
+        values[at + TEST_PRECISION],
+        cells.by_signal[first:stop],
+    )
+    if target.scale_weight > 0.0:
+        more = scale_score(cells, (first, stop), line, target.scale_weight, target.jacobian)
+        return total + more[0], by_intercept + more[1], by_testing + more[2], by_precision
+    return total, by_intercept, by_testing, by_precision
+
+
+@vector_kernel
+def add_projection(design: Array, by_cell: Array, gradient: Array) -> None:
+    """``gradient += by_cell @ design``."""
+    for j in range(design.shape[1]):
+        column, total = design.T[j], 0.0
+        for i in range(len(by_cell)):
+            total += by_cell[i] * column[i]
+        gradient[j] += total
+
+
+@kernel
+def log_posterior(values: Array, cells: Cells, target: Target, gradient: Array) -> float:
+    """The log posterior density, up to a constant. Its gradient is written to ``gradient``."""
+    at, total = target.design.shape[1], log_priors(values, target, gradient)
+    for region in range(len(target.population)):
+        value, by_intercept, by_testing, by_precision = region_score(
+            region, values[at + TESTING + region], values, cells, target
+        )
+        total += value
+        gradient[at + TEST_INTERCEPT] += by_intercept
+        gradient[at + TESTING + region] += by_testing
+        gradient[at + TEST_PRECISION] += by_precision
+    _, signal, by_log_odds, by_signal = cells
+    line = target.case_intercept, values[at + FINDING]
+    value, by_finding, by_precision = cases_score(
+        target.cases, target.tests, signal, line, values[at + CASE_PRECISION], by_signal
+    )
+    gradient[at + FINDING] += by_finding
+    gradient[at + CASE_PRECISION] += by_precision
+    for i in range(len(signal)):
+        steepness = 1.0 if target.logit_link else signal[i] * (1.0 - signal[i])
+        by_signal[i] = by_log_odds[i] + by_signal[i] * steepness
+    add_projection(target.design, by_signal, gradient)
+    return total + value

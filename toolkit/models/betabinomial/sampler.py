@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from toolkit.models.betabinomial.coordinates import Space, height, make_space, softplus
+from toolkit.models.betabinomial.coordinates import Space, height, make_space
 from toolkit.models.betabinomial.curvature import Summit, learn_shape
 from toolkit.models.betabinomial.density import (
     CASE_PRECISION,
@@ -33,7 +33,17 @@ from toolkit.models.betabinomial.density import (
 )
 from toolkit.models.betabinomial.model import Array, split_coefficients
 from toolkit.samplers.chains import Run, Tick, batches
-from toolkit.samplers.compiled import JUMP_ACCEPTANCE, accept, jump, kernel, tuned, tuning_gain
+from toolkit.samplers.compiled import (
+    JUMP_ACCEPTANCE,
+    accept,
+    jump,
+    kernel,
+    overwrite,
+    softplus,
+    tuned,
+    tuning_gain,
+)
+from toolkit.samplers.vector_math import vector_kernel
 
 _ACCEPTANCE = 0.88  # high, because every rejection turns the chain round
 _DISTANCE = 2.0  # how far the Langevin steps of one sweep should go, in posterior sds
@@ -52,7 +62,7 @@ class Walker(NamedTuple):
     gradient: Array
 
 
-@kernel
+@vector_kernel
 def add_product(vector: Array, amount: float, matrix: Array, other: Array) -> None:
     """``vector += amount * matrix @ other``."""
     for i in range(len(vector)):
@@ -98,15 +108,15 @@ def update_testing(
     point: Array, steps: Array, gain: float, target: Target, space: Space, rng: Generator
 ) -> None:
     """Draw ``testing_rate``, given which the regions are independent, and then move each."""
-    _, values, log_odds, signal = space
+    _, values, cells = space
     shape, rate = rate_posterior(values, target)
     testing_rate = rng.standard_gamma(shape) / rate
     for region in range(len(target.population)):
         j = target.design.shape[1] + TESTING + region
         proposal = point[j] + steps[REGIONS + region] * jump(rng)
         testing = values[j] * softplus(proposal) / softplus(point[j])
-        new = region_score(region, testing, values, log_odds, signal, target)
-        old = region_score(region, values[j], values, log_odds, signal, target)
+        new = region_score(region, testing, values, cells, target)[0]
+        old = region_score(region, values[j], values, cells, target)[0]
         log_stretch = softplus(-point[j]) - softplus(-proposal)
         moved = accept(new - old - testing_rate * (testing - values[j]) + log_stretch, rng)
         if moved:
@@ -128,8 +138,7 @@ def update_scale(point: Array, step: float, target: Target, values: Array, rng: 
     if not accept(log_ratio + log_stretch, rng):
         return False
     point[-1] += change
-    for j in range(len(values)):
-        values[j] = new[j]
+    overwrite(values, new)
     return True
 
 
@@ -172,11 +181,10 @@ def advance(
         if not moved:  # `space` still describes the rejected point
             height(here.point, target, space, here.gradient)
 
-        for j in range(len(point)):
-            point[j] = trace[0, iteration, j] = here.point[j]
-            trace[1, iteration, j] = here.gradient[j]
-        for j in range(len(space.values)):
-            trace[2, iteration, j] = space.values[j]
+        overwrite(trace[0, iteration], here.point)
+        overwrite(trace[1, iteration], here.gradient)
+        overwrite(trace[2, iteration], space.values)
+    overwrite(point, here.point)
 
 
 def start(summit: Summit, target: Target, space: Space, rng: Generator) -> Array:
@@ -210,7 +218,7 @@ def sample_chain(
     values, sweeps = trace[2, :, : len(space.values)], 1
     for stage, (begin, end) in enumerate(pairwise(stages)):
         shapes = np.array([shape, shape.T], order="C")
-        for first, stop in batches(end - begin, 50_000 // (cells * sweeps), tick):
+        for first, stop in batches(end - begin, 200_000 // (cells * sweeps), tick):
             span = (begin + first, begin + stop, run.warmup, sweeps)
             advance(point, steps, shapes, target, space, span, trace, rng)
         if 0 < begin < end <= run.warmup:
