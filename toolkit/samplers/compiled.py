@@ -102,3 +102,22 @@ def jump(rng: Generator) -> float:
     """
     spread = rng.uniform(-1.0, 1.0)
     return math.copysign(0.45, spread) + 1.02 * spread
+
+
+_STRIDE_ACCEPTANCE = 0.45  # about the rate at which the guided walk does best
+
+
+@kernel
+def stride(step: float, rng: Generator) -> float:
+    """A proposal in the step's direction, and of about its length. Follow it with `steered`."""
+    return step * (0.7 + 0.6 * rng.random())
+
+
+@kernel
+def steered(step: float, accepted: bool, gain: float) -> float:
+    """Tune the step of a `stride`, and turn it round if it was refused.
+
+    A chain that keeps its direction until then crosses the posterior instead of dithering. This
+    is the "guided walk" of Gustafson (1998), and it leaves the posterior unchanged.
+    """
+    return tuned(step if accepted else -step, accepted, gain, _STRIDE_ACCEPTANCE)

@@ -83,3 +83,10 @@ def softplus(x: float) -> float:
     ratio = (small - 1.0 if halve else small) / (small + 3.0 if halve else small + 2.0)
     rest = ratio * polynomial(_ATANH_SERIES, ratio * ratio) + (_LOG_2 if halve else 0.0)
     return (x if x > 0.0 else 0.0) + rest
+
+
+@vector_kernel
+def softplus_in_place(x: Any) -> None:
+    """Replace each element of a vector by its softplus."""
+    for i in range(len(x)):
+        x[i] = softplus(x[i])

@@ -11,7 +11,7 @@ speed, but not accuracy.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -26,7 +26,17 @@ from toolkit.models.prison.drift import (
     standardise_drift,
 )
 from toolkit.models.prison.model import Vector
-from toolkit.samplers.compiled import JUMP_ACCEPTANCE, accept, expit, jump, kernel, tuned
+from toolkit.samplers.compiled import (
+    accept,
+    expit,
+    jump,
+    kernel,
+    overwrite,
+    softplus,
+    steered,
+    stride,
+)
+from toolkit.samplers.vector_math import softplus_in_place
 
 
 class Setup(NamedTuple):
@@ -40,35 +50,55 @@ class Setup(NamedTuple):
 
 
 @kernel
-def softplus(x: float) -> float:
-    """log(1 + exp(x)), without overflow."""
-    return x if x > 36.0 else math.log(1.0 + math.exp(x))
-
-
-@kernel
 def count_score(week: np.record, log_odds: float) -> float:
     """The negative binomial log-likelihood of a week's reported cases, up to a constant."""
     return week.cases * log_odds - week.size * softplus(log_odds)
 
 
 @kernel
+def score_weeks(weeks: Weeks) -> None:
+    """Refresh every week's `count_score`, several at a time."""
+    log_odds = np.empty(len(weeks))
+    for t in range(len(weeks)):
+        log_odds[t] = weeks[t].level + weeks[t].drift + weeks[t].log_report
+        weeks[t].score = weeks[t].cases * log_odds[t]
+    softplus_in_place(log_odds)
+    for t in range(len(weeks)):
+        weeks[t].score -= weeks[t].size * log_odds[t]
+
+
+@kernel
+def find_reporting(weeks: Weeks) -> float:
+    """Refresh the log of every week's reporting probability. Returns its average fall."""
+    against, fall = np.empty(len(weeks)), 0.0
+    for t in range(len(weeks)):
+        against[t] = -(weeks[t].line + weeks[t].noise)
+    softplus_in_place(against)
+    for t in range(len(weeks)):
+        fall += weeks[t].log_report + against[t]
+        weeks[t].log_report = -against[t]
+    return fall / len(weeks)
+
+
+@kernel
 def rescore(weeks: Weeks, lags: Vector) -> None:
     """Refresh each week's shock and score, after a change to the whole drift."""
     find_shocks(weeks, lags)
-    for week in weeks:
-        week.score = count_score(week, week.level + week.drift + week.log_report)
+    score_weeks(weeks)
 
 
 @kernel
 def renew_noise(weeks: Weeks, setup: Setup, rng: Generator) -> None:
     """Propose each week's reporting noise afresh from its prior, for the likelihood to judge."""
-    sd = 1.0 / math.sqrt(setup.noise_weight)
-    for week in weeks:
-        noise = sd * rng.standard_normal()
-        log_report = -softplus(-(week.line + noise))
-        score = count_score(week, week.level + week.drift + log_report)
-        if accept(score - week.score, rng):
-            week.noise, week.log_report, week.score = noise, log_report, score
+    sd, trial = 1.0 / math.sqrt(setup.noise_weight), np.empty_like(weeks)
+    overwrite(trial, weeks)
+    for week in trial:
+        week.noise = sd * rng.standard_normal()
+    find_reporting(trial)
+    score_weeks(trial)
+    for t in range(len(weeks)):
+        if accept(trial[t].score - weeks[t].score, rng):
+            weeks[t] = trial[t]
 
 
 @kernel
@@ -181,22 +211,19 @@ def move_coefficients(
         for t in range(len(weeks)):
             weeks[t].level += change * effect[t]
         return
-    lost = 0.0
     for t in range(len(weeks)):
-        week = weeks[t]
-        week.line += change * effect[t]
-        log_report = -softplus(-(week.line + week.noise))
-        lost, week.log_report = lost + week.log_report - log_report, log_report
+        weeks[t].line += change * effect[t]
+    fall = find_reporting(weeks)
     if setup.weights[INTERCEPT] > 0.0:
-        coefficients[INTERCEPT] += lost / len(weeks)
+        coefficients[INTERCEPT] += fall
         for week in weeks:
-            week.level += lost / len(weeks)
+            week.level += fall
 
 
 @kernel
 def propose_lags(lags: Vector, step: float, rng: Generator) -> Vector:
     """Move one lag, or move weight from one lag to another so that their sum is kept."""
-    new, change = lags.copy(), step * jump(rng)
+    new, change = lags.copy(), stride(step, rng)
     first, second = int(rng.random() * len(lags)), int(rng.random() * len(lags))
     new[first] += change
     if second != first:
@@ -220,7 +247,7 @@ def shift_parameters(
         overwrite(trial, weeks)
         new, new_lags = coefficients.copy(), lags
         if k < len(directions):
-            move_coefficients(trial, new, directions[k], effects[k], steps[k] * jump(rng), setup)
+            move_coefficients(trial, new, directions[k], effects[k], stride(steps[k], rng), setup)
         else:
             new_lags = propose_lags(lags, steps[k], rng)
         new_score = persistence_score(new_lags, setup.persistence)
@@ -230,7 +257,7 @@ def shift_parameters(
             rescore(trial, new_lags)
             new_score = log_density(trial, new, new_lags, setup) + log_volume
         moved = accept(new_score - score, rng)
-        steps[k] = tuned(steps[k], moved, gain, JUMP_ACCEPTANCE)
+        steps[k] = steered(steps[k], moved, gain)
         if moved:
             score = new_score
             overwrite(weeks, trial)
@@ -258,10 +285,3 @@ def shake_drift(weeks: Weeks, lags: Vector, step: float, setup: Setup, rng: Gene
         return False
     overwrite(weeks, trial)
     return True
-
-
-@kernel
-def overwrite(old: Any, new: Any) -> None:
-    """``old[:] = new``, which Numba would take seconds to compile."""
-    for i in range(len(old)):
-        old[i] = new[i]

@@ -24,7 +24,6 @@ from toolkit.models.prison.model import Priors, Vector
 from toolkit.models.prison.moves import (
     Setup,
     learn_guide,
-    overwrite,
     propose_lags,
     redraw_coefficients,
     renew_noise,
@@ -34,7 +33,15 @@ from toolkit.models.prison.moves import (
     update_busy_weeks,
 )
 from toolkit.samplers.chains import Run, Tick
-from toolkit.samplers.compiled import JUMP_ACCEPTANCE, accept, kernel, tuned, tuning_gain
+from toolkit.samplers.compiled import (
+    JUMP_ACCEPTANCE,
+    accept,
+    kernel,
+    overwrite,
+    steered,
+    tuned,
+    tuning_gain,
+)
 from toolkit.samplers.polya_gamma import polya_gamma
 
 # Records, so that compiled code can write week.drift. `size` is cases + shape, and like `cases`
@@ -79,7 +86,7 @@ def sweep(
         directions, effects = all_directions[number], all_effects[:, first:stop]
         steps = all_steps[number]
         moved = update_drift(weeks, lags, steps[-1], setup, rng)
-        steps[-1] = tuned(steps[-1], moved, gain, JUMP_ACCEPTANCE)
+        steps[-1] = steered(steps[-1], moved, gain)
         for _ in range(rounds):
             renew_noise(weeks, setup, rng)
             update_busy_weeks(weeks, lags, setup, rng)

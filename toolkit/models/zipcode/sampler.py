@@ -13,9 +13,7 @@ Each Metropolis move has three parts: it alters a trial copy of the state, `judg
 acceptance ratio, and the trial is kept or not. A move that stretches or squeezes space starts
 the ratio off with the log of that stretch, its Jacobian.
 
-No step is taken in a random direction. Each keeps its direction until it is refused, and then
-turns round, so the chain crosses the posterior instead of dithering. This is the "guided walk"
-of Gustafson (1998), and it leaves the posterior unchanged.
+No step is taken in a random direction. Each keeps its direction until it is refused (`steered`).
 """
 
 import math
@@ -42,18 +40,11 @@ from toolkit.models.zipcode.state import (
     start,
 )
 from toolkit.samplers.chains import Run, Tick, batches
-from toolkit.samplers.compiled import accept, expit, logit, overwrite, tuned, tuning_gain
+from toolkit.samplers.compiled import accept, expit, logit, overwrite, steered, stride, tuning_gain
 from toolkit.samplers.lean import inner_kernel, outer_kernel
 
 # A move for the whole city is named after its position in `city`. These are the others.
 FALSE_RATE_ALONE, SLIDE, JIGGLE, GIBBS = range(4, 8)
-ACCEPTANCE = 0.45  # about the rate at which the guided walk does best
-
-
-@inner_kernel
-def stride(step: float, rng: Generator) -> float:
-    """A change in the step's direction, and of about its length."""
-    return step * (0.7 + 0.6 * rng.random())
 
 
 @inner_kernel
@@ -155,7 +146,7 @@ def settle_each(areas: Areas, trial: Areas, steps: Vector, gain: float, rng: Gen
         accepted = accept(trial[i].log_ratio, rng)
         if accepted:
             areas[i] = trial[i]
-        steps[i] = tuned(steps[i] if accepted else -steps[i], accepted, gain, ACCEPTANCE)
+        steps[i] = steered(steps[i], accepted, gain)
 
 
 @inner_kernel
@@ -178,7 +169,7 @@ def settle_all(
         overwrite(city, new)
         for i in range(len(areas)):
             areas[i] = trial[i]
-    steps[0] = tuned(steps[0] if accepted else -steps[0], accepted, gain, ACCEPTANCE)
+    steps[0] = steered(steps[0], accepted, gain)
 
 
 @outer_kernel
