@@ -6,6 +6,8 @@ from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 
 def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
@@ -38,6 +40,13 @@ def proportion(name: str, value: Any, advice: str = "Give 0.8 for 80%.") -> floa
     if not (_is_number(value) and 0 < value < 1):
         raise ValueError(f"{name} must be a proportion between 0 and 1, not {value!r}. {advice}")
     return float(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    """True or False. The word "no" would otherwise count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def one_of(name: str, value: Any, choices: Iterable[Any]) -> str:

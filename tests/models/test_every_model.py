@@ -134,6 +134,38 @@ def test_the_verbs_take_the_same_arguments(name):
         package.posterior_predictive(other)
 
 
+@every_model
+def test_a_bad_seed_or_flag_is_named(name):
+    package, fit = getattr(toolkit, name), small_fit(name)
+    calls = {
+        package.fit: [fit.data],
+        package.prior_predictive: [fit.data],
+        package.posterior_predictive: [fit],
+        package.simulate: [],
+    }
+    for function, arguments in calls.items():
+        with pytest.raises(ValueError, match="seed must be a whole number"):
+            function(*arguments, seed=0.5)
+        for option, parameter in inspect.signature(function).parameters.items():
+            if isinstance(parameter.default, bool):
+                with pytest.raises(ValueError, match=f"{option} must be True or False"):
+                    function(*arguments, **{option: "no"})
+
+
+@every_model
+def test_figures_refuse_another_models_truth(name):
+    package, refused = getattr(toolkit, name), 0
+    other = models.find(models.NAMES[models.NAMES.index(name) - 1]).simulate(seed=1)
+    for function in map(package.__dict__.get, package.__all__):
+        if {"fit", "truth"} <= set(inspect.signature(function).parameters):
+            for truth in (other, other.truth):
+                with pytest.raises((TypeError, ValueError), match="truth must be"):
+                    function(small_fit(name), truth=truth)
+                refused += 1
+    plt.close("all")
+    assert refused
+
+
 def test_imports_run_one_way():
     root = Path(toolkit.__file__).parent
     for path in root.glob("*/**/*.py"):

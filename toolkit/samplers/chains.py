@@ -11,7 +11,7 @@ from joblib import cpu_count
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from toolkit.arguments import whole_number
+from toolkit.arguments import flag, whole_number
 from toolkit.environment import memory_limit
 from toolkit.errors import DataError
 from toolkit.samplers.progress import progress_bar
@@ -25,6 +25,11 @@ def settle_seed(seed: int | None) -> int:
     if seed is None:
         return int(np.random.default_rng().integers(2**32))
     return whole_number("seed", seed, 0)
+
+
+def seeded(seed: int | None) -> Generator:
+    """A random stream from a user's seed."""
+    return np.random.default_rng(settle_seed(seed))
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,7 @@ class Run:
             whole_number("warmup", warmup, 0),
             whole_number("chains", chains, 1),
             settle_seed(seed),
-            progress,
+            flag("progress", progress),
         )
 
     def require_memory(self, values_per_draw: int) -> None:

@@ -7,9 +7,11 @@ meaning from one chapter to the next.
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import FuncFormatter
 
 BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
@@ -43,6 +45,28 @@ def use_style() -> None:
 def axes_or_new(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
     """The axes that were given, or those of a new figure."""
     return ax if ax is not None else plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def given_axes(ax: Any, count: int) -> list[Axes]:
+    """A user's axes as a flat list, checked to hold one for each of ``count`` panels."""
+    axes = list(np.ravel(np.array(ax, dtype=object)))
+    if len(axes) != count or not all(isinstance(each, Axes) for each in axes):
+        raise ValueError(f"ax must hold one axes for each panel, and there are {count}.")
+    return axes
+
+
+def row_or_new(ax: Any, count: int, size: tuple[float, float]) -> list[Axes]:
+    """The ``count`` axes that were given, or a new row of them."""
+    if ax is None:
+        ax = plt.subplots(1, count, figsize=size, layout="constrained")[1]
+    return given_axes(ax, count)
+
+
+def as_dates(axis: Axis, fewest: int, most: int) -> None:
+    """Mark an axis with about so many short dates."""
+    locator = AutoDateLocator(minticks=fewest, maxticks=most)
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
 
 
 def plain(text: object) -> str:

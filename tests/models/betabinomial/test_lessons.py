@@ -165,7 +165,7 @@ def test_every_figure_draws_from_a_loaded_fit(fit, world, tmp_path):
     drawn = [plot(loaded) for _, plot in betabinomial.MODEL.figures]
     for name in ("plot_effects", "plot_infection", "plot_testing"):
         drawn.append(getattr(betabinomial, name)(loaded, truth=world.truth))
-    drawn.append(betabinomial.plot_counts(loaded.data, covariate="suppression", truth=world.truth))
+    drawn.append(betabinomial.plot_data(loaded.data, covariate="suppression", truth=world.truth))
     for axes in drawn:
         np.ravel(axes)[0].figure.canvas.draw()
         assert all(ax.has_data() for ax in np.ravel(axes))

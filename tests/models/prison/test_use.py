@@ -153,9 +153,9 @@ def test_every_figure_draws_an_untidy_fit(quick, untidy):
     figures = [draw(fit) for _, draw in prison.MODEL.figures] + [
         prison.plot_thresholds(fit),
         prison.plot_alarms(untidy, 1e-4),
-        prison.plot_traces(fit, quantity="reporting_effect[occupancy]"),
+        prison.plot_traces(fit, "reporting_effect[occupancy]"),
         prison.plot_forecast(fit, ahead, observed=new),
-        prison.plot_forecast(fit, ahead, quantity="p_case"),
+        prison.plot_forecast(fit, ahead, "p_case"),
     ]
     for figure in figures:
         figure.canvas.draw()

@@ -121,11 +121,11 @@ def small():
         (lambda sim, fit: zipcode.simulation_study(replicates=0), "replicates must be"),
         (lambda sim, fit: zipcode.plot_areas(fit, truth=sim), r"the \.truth of"),
         (lambda sim, fit: zipcode.plot_specificity(fit, truth=0.99), r"the \.truth of"),
-        (lambda sim, fit: zipcode.plot_recovery(fit, sim.truth.head(zip=5)), "no area '00006'"),
+        (lambda sim, fit: zipcode.plot_recovery(fit, sim.truth.head(zip=5)), "no zip .?00006"),
         (lambda sim, fit: zipcode.plot_ridge(fit, "19104"), "no area '19104'"),
         (lambda sim, fit: zipcode.plot_map(fit, sim.shapes, highest=0), "highest must be"),
         (lambda sim, fit: zipcode.plot_map(fit, sim.shapes, highest=6), "0.06 for 6%"),
-        (lambda sim, fit: zipcode.plot_map(fit, sim.shapes, ax=plt.gca()), "two axes"),
+        (lambda sim, fit: zipcode.plot_map(fit, sim.shapes, ax=plt.gca()), "there are 2"),
         (lambda sim, fit: zipcode.plot_study(sim.data), "simulation_study"),
         (lambda sim, fit: zipcode.plot_study(sim.data, measure="bias"), "measure must be"),
     ],
@@ -138,7 +138,7 @@ def test_bad_arguments_are_named(small, call, message):
 def test_the_map_takes_a_scale_and_axes(small):
     sim, fit = small
     axes = plt.subplots(1, 2)[1]
-    assert zipcode.plot_map(fit, sim.shapes, highest=0.2, ax=axes) is axes
+    assert zipcode.plot_map(fit, sim.shapes, highest=0.2, ax=axes) == list(axes)
     assert [ax.collections[0].get_clim() for ax in axes] == [(0, 0.2)] * 2
 
 

@@ -10,7 +10,7 @@ from toolkit.models.betabinomial.fitting import fit
 from toolkit.models.betabinomial.model import Priors
 from toolkit.models.betabinomial.naive import fit_naive
 from toolkit.models.betabinomial.plots import (
-    plot_counts,
+    plot_data,
     plot_diagram,
     plot_effects,
     plot_infection,
@@ -24,7 +24,7 @@ __all__ = [
     "Priors",
     "fit",
     "fit_naive",
-    "plot_counts",
+    "plot_data",
     "plot_diagram",
     "plot_effects",
     "plot_infection",

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit, gammaln
 
-from toolkit.arguments import whole_number
+from toolkit.arguments import flag, whole_number
 from toolkit.data.reading import Source
 from toolkit.inference.fit import Fit, require_fit
 from toolkit.models.betabinomial.cell import beta_binomial
@@ -24,6 +24,7 @@ from toolkit.models.betabinomial.model import (
     products,
 )
 from toolkit.models.betabinomial.panel import Panel, run_forwards
+from toolkit.samplers.chains import seeded
 from toolkit.samplers.compiled import kernel
 
 _BLOCK = 500_000  # cells times draws worked on at once, to keep memory down
@@ -84,12 +85,12 @@ def prior_predictive(
         days that a region lacks.
     """
     check_link(link)
-    if scale_prior:
+    if flag("scale_prior", scale_prior):
         raise ValueError(
             "The scale prior cannot be drawn from: it depends on the outbreak clocks, and so on "
             "the cases that are still to be drawn. Use scale_prior=False."
         )
-    priors, rng = Priors._or_default(priors), np.random.default_rng(seed)
+    priors, rng = Priors._or_default(priors), seeded(seed)
     names, size = covariate_names(covariates), (1, whole_number("draws", draws, 1))
     table = read(data, columns=columns, covariates=names, cumulative=cumulative, bad_rows=bad_rows)
     panel = Panel.of(table.frame, names)
@@ -123,7 +124,7 @@ def posterior_predictive(fit: Fit, *, seed: int | None = None) -> xr.Dataset:
     The outbreak clocks stay as observed, and the cases come from the new tests. The counts are
     NaN on days that a region lacks.
     """
-    panel, rng = panel_of(fit), np.random.default_rng(seed)
+    panel, rng = panel_of(fit), seeded(seed)
     tests, cases = np.empty((2, *fit.posterior["infection_rate"].shape), dtype="int64")
     for where, block in _blocks(parameters_of(fit.posterior), panel):
         drawn = draw_counts(block, *chances(fit, block, panel), panel.population, rng)

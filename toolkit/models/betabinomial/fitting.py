@@ -4,9 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from toolkit.arguments import positive_number
+from toolkit.arguments import flag, positive_number
 from toolkit.data.reading import Source
 from toolkit.data.table import Table
 from toolkit.inference.fit import Fit, finish_fit
@@ -115,9 +113,7 @@ def fit(
 
 
 def _check_scale_prior(scale_prior: Any, weight: Any, jacobian: Any) -> None:
-    for name, value in {"scale_prior": scale_prior, "jacobian": jacobian}.items():
-        if not isinstance(value, bool | np.bool_):
-            raise ValueError(f"{name} must be True or False, not {value!r}.")
+    scale_prior, jacobian = flag("scale_prior", scale_prior), flag("jacobian", jacobian)
     positive_number("scale_weight", weight)
     if not scale_prior and (weight != 1 or not jacobian):
         raise ValueError("scale_weight and jacobian are part of the scale prior: turn that on.")

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from toolkit.arguments import one_of
+from toolkit.arguments import flag, one_of
 from toolkit.data.reading import Source, read_table
 from toolkit.data.table import Column, Table
 from toolkit.errors import DataError
@@ -45,7 +45,8 @@ def read(
     """Read and check a table with one row for each region and day, and leave it daily."""
     one_of("bad_rows", bad_rows, ("refuse", "drop", "clip"))
     covariates = covariate_names(covariates)
-    least = 0 if cumulative else -(2**53)  # a negative day is a revision, dealt with below
+    # A negative day is a revision, which is dealt with below.
+    least = 0 if flag("cumulative", cumulative) else -(2**53)
     schema = [
         Column("region", "label"),
         Column("date", "date"),

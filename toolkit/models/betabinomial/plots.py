@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -16,6 +15,7 @@ from scipy.special import expit, logit
 
 from toolkit.data.reading import Source
 from toolkit.inference.fit import Fit
+from toolkit.inference.results import true_values
 from toolkit.models.betabinomial.analysis import panel_of, parameters_of, posterior_predictive
 from toolkit.models.betabinomial.inputs import covariate_names, read
 from toolkit.models.betabinomial.model import EFFECTS, Array
@@ -37,20 +37,13 @@ from toolkit.teaching.style import (
     as_percent,
     axes_or_new,
     plain,
+    row_or_new,
 )
 
 _SHADES = LinearSegmentedColormap.from_list("covariate", [RED, "#B8B8B8", BLUE])
+WIDE = (9, 3.2)
 _DRAWS_SHOWN = 400
 _MOST_NAMES = 60
-
-
-def panels(ax: Sequence[Axes] | None, count: int, height: float = 3.2) -> Sequence[Axes]:
-    """The axes that were given, or a new row of them."""
-    if ax is None:
-        return plt.subplots(1, count, figsize=(9, height), layout="constrained")[1]
-    if np.shape(np.asarray(ax, dtype=object)) != (count,):
-        raise ValueError(f"ax must be a sequence of {count} axes.")
-    return ax
 
 
 def mark_dates(ax: Axes) -> None:
@@ -90,10 +83,10 @@ def _thinned(fit: Fit) -> Fit:
 
 def _true_rate(truth: xr.Dataset, panel: Panel) -> Array:
     cells = {key: panel.coords[key] for key in ("region", "date")}
-    return truth["infection_rate"].sel(cells).to_numpy()
+    return true_values(truth, "infection_rate", **cells).to_numpy()
 
 
-def plot_counts(
+def plot_data(
     data: Source,
     *,
     covariate: str | None = None,
@@ -115,7 +108,7 @@ def plot_counts(
     """
     names = covariate_names(covariate)
     panel = Panel.of(read(data, covariates=names).frame, names)
-    axes = panels(ax, 2 if truth is None else 3)
+    axes = row_or_new(ax, 2 if truth is None else 3, WIDE)
     colours, thousands = region_colours(panel, axes), panel.population[:, None] / 1000
     for one, name in zip(axes[-2:], ("tests", "cases"), strict=True):
         per_thousand = panel.masked(getattr(panel, name) / thousands)
@@ -168,7 +161,7 @@ def plot_effects(
     """
     panel, names = panel_of(fit), fit.options["covariates"]
     logit_link = fit.options["link"] == "logit"
-    axes = panels(ax, 2, 1.2 + 0.45 * (2 + logit_link) * max(1, len(names)))
+    axes = row_or_new(ax, 2, (9, 1.2 + 0.45 * (2 + logit_link) * max(1, len(names))))
     if not names:
         for one in axes:
             one.set_axis_off()
@@ -189,7 +182,7 @@ def plot_effects(
             one.plot([lower, upper], [y, y], color=colour, linewidth=2.5)
             one.plot(median, y, "o", color=colour, markersize=5)
             if truth is not None and draws is not naive:
-                true = truth[prefix + effect].sel(covariate=name)
+                true = true_values(truth, prefix + effect, covariate=[name])
                 one.plot(true, y, "x", color=TRUTH, label="Truth" if y == 0 else None)
         one.set(ylim=(len(rows) - 0.4, -0.6), yticks=[], xlabel="Change in log-odds, 95% interval")
         one.locator_params(axis="x", nbins=5)
@@ -212,7 +205,7 @@ def plot_testing(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | None =
     ax.vlines(x, lower, upper, colors=colours, linewidth=2)
     ax.scatter(x, median, color=colours, s=16, label="Median and 95% interval")
     if truth is not None:
-        true = truth["testing"].sel(region=regions)
+        true = true_values(truth, "testing", region=regions)
         ax.plot(x, true / true.mean(), "x", color=TRUTH, markersize=4, label="Truth")
     named = order if len(order) <= _MOST_NAMES else order[:0]
     ax.set_xticks(x[named], [plain(name) for name in regions[named]], rotation=90, size=8)
@@ -227,7 +220,7 @@ def plot_predictive(fit: Fit, *, ax: Sequence[Axes] | None = None) -> Sequence[A
 
     If the model is right, the rows spread evenly over the percentiles. ``ax`` is three axes.
     """
-    panel, axes = panel_of(fit), panels(ax, 3)
+    panel, axes = panel_of(fit), row_or_new(ax, 3, WIDE)
     predicted = posterior_predictive(_thinned(fit), seed=fit.seed)
     rng, dates = np.random.default_rng(fit.seed), panel.coords["date"]
     for one, name, colour in zip(axes[:2], ("tests", "cases"), (SKY, PURPLE), strict=True):

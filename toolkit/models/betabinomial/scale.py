@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from scipy import integrate, stats
 from scipy.special import expit
 
+from toolkit.arguments import number, positive_number
 from toolkit.inference.fit import Fit
 from toolkit.models.betabinomial.analysis import (
     cell_log_likelihood,
@@ -23,7 +24,7 @@ from toolkit.models.betabinomial.model import (
     join_coefficients,
     log_scale_prior,
 )
-from toolkit.models.betabinomial.plots import draw_regions, mark_dates, panels, region_colours
+from toolkit.models.betabinomial.plots import WIDE, draw_regions, mark_dates, region_colours
 from toolkit.teaching.style import (
     GREEN,
     OBSERVED,
@@ -32,6 +33,7 @@ from toolkit.teaching.style import (
     TRUTH,
     as_percent,
     axes_or_new,
+    row_or_new,
 )
 
 _GROW = ("baseline", "trend", "spread", *EFFECTS)
@@ -80,13 +82,13 @@ def plot_stretch(
     panel = panel_of(fit)
     if fit.options["link"] != "logit":
         raise ValueError("Only the logit link has a scale that can be stretched freely.")
-    if not (0 < stretch < math.inf and 0 <= scale_weight < math.inf):
-        raise ValueError("stretch must be above 0, and scale_weight at least 0.")
+    stretch = positive_number("stretch", stretch)
+    scale_weight = number("scale_weight", scale_weight, 0)
     every = parameters_of(fit.posterior)
     finding = every["finding"]
     middle = np.unravel_index(np.argsort(finding, axis=None)[finding.size // 2], finding.shape)
     draw = {name: values[middle][None] for name, values in every.items()}
-    moved, (hidden, seen, verdict) = stretched(draw, np.array([stretch], float)), panels(ax, 3)
+    moved, (hidden, seen, verdict) = stretched(draw, np.array([stretch])), row_or_new(ax, 3, WIDE)
 
     draw_regions(hidden, panel, expit(panel.log_odds(moved)[0]), region_colours(panel))
     hidden.set(title="Hidden infection rate", ylabel="Share of residents", yscale="log")

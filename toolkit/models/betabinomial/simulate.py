@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import Legendre, Polynomial
 
-from toolkit.arguments import whole_number
+from toolkit.arguments import flag, number, positive_number, whole_number
 from toolkit.inference.model import Simulation
 from toolkit.models.betabinomial.model import Priors, check_link, products
 from toolkit.models.betabinomial.panel import Panel, run_forwards
+from toolkit.samplers.chains import seeded
 
 # The paper's cubic in days, 0.03 t + 0.0003 t² − 0.00001 t³, with its 100 days as the unit.
 _CURVE = Polynomial([0, 3, 3, -10]).convert(kind=Legendre, domain=[0, 1]).coef
@@ -61,19 +62,17 @@ def simulate(
     """
     check_link(link)
     regions, days = whole_number("regions", regions, 2), whole_number("days", days, 2)
-    if as_published and link != "rate":
+    if flag("as_published", as_published) and link != "rate":
         raise ValueError("The paper's generator uses the rate link: add link='rate'.")
-    if not -1 <= correlation <= 1:
-        raise ValueError(f"correlation must lie between -1 and 1, not {correlation!r}.")
-    if not 0 < precision < math.inf:
-        raise ValueError(f"precision must be a finite number above 0, not {precision!r}.")
-    if not math.isfinite(constant_effect + time_effect):
-        raise ValueError("constant_effect and time_effect must be finite numbers.")
-    rng = np.random.default_rng(seed)
+    number("correlation", correlation, -1, 1)
+    positive_number("precision", precision)
+    number("constant_effect", constant_effect, -100, 100, "It is on the log-odds scale.")
+    number("time_effect", time_effect, -100, 100, "It is on the log-odds scale.")
+    rng = seeded(seed)
     suppression, own = rng.standard_normal((2, regions)).round(4)
     keenness = correlation * suppression + math.sqrt(1 - correlation**2) * own
     residents = np.maximum(rng.poisson(whole_number("population", population, 1), regions), 1)
-    names = [f"R{number:0{max(2, len(str(regions)))}d}" for number in range(1, regions + 1)]
+    names = [f"R{code:0{max(2, len(str(regions)))}d}" for code in range(1, regions + 1)]
     dates = pd.date_range("2020-03-01", periods=days, unit="ns")
     table = pd.DataFrame(
         {

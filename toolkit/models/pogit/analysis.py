@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from toolkit.arguments import whole_number
+from toolkit.arguments import flag, whole_number
 from toolkit.data.table import show
 from toolkit.inference.diagnostics import summarise
 from toolkit.inference.fit import Fit, require_fit
@@ -59,7 +59,11 @@ def rows_between(fit: Fit, start: Any, end: Any) -> pd.DataFrame:
     span = f"The fit runs from {show(first)} to {show(last)}."
     try:
         if dates.dtype.kind == "M":
-            start, end = (pd.Timestamp(x) if isinstance(x, str) else x for x in (start, end))
+            # 04/05/2021 could be April or May, so text must put the year first.
+            start, end = (
+                pd.to_datetime(x, format="ISO8601") if isinstance(x, str) else x
+                for x in (start, end)
+            )
         inside = dates.between(first if start is None else start, last if end is None else end)
     except (TypeError, ValueError) as error:
         raise ValueError(f"start and end must be written like the fit's dates. {span}") from error
@@ -103,7 +107,7 @@ def rank_areas(
         belongs on the short list.
     """
     rows, top = rows_between(fit, start, end), whole_number("top", top, 1)
-    areas = rows.groupby("area", sort=False)
+    areas, per_person = rows.groupby("area", sort=False), flag("per_person", per_person)
     people = areas["population"].mean().to_numpy()
     missed = np.concatenate(missed_by_area(fit, rows).transpose("chain", "draw", ...).to_numpy())
     measure, top = missed / people if per_person else missed, min(top, len(people))

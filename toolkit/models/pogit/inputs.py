@@ -3,9 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from toolkit.arguments import nearest, one_of
+from toolkit.arguments import flag, nearest, one_of
 from toolkit.data.neighbours import read_neighbours
 from toolkit.data.reading import Source, read_table
 from toolkit.data.table import Column, Table
@@ -79,10 +77,8 @@ def prepare(
     """Read the table, and check the options and put them in the form that a fit stores."""
     one_of("family", given["family"], FAMILIES)
     one_of("trend_in", given["trend_in"], ROLES)
-    if not isinstance(given["robust"], bool | np.bool_):
-        raise ValueError(f"robust must be True or False, not {given['robust']!r}.")
     options = given | {name: _names(name, given[name]) for name in (*ROLES, "trend_areas")}
-    options["robust"] = bool(given["robust"])
+    options["robust"] = flag("robust", given["robust"])
     trend_floats = options["trend_in"] == "floating"
     if len(options["floating"]) + trend_floats > MOST_FLOATING:
         raise ValueError(

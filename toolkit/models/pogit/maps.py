@@ -9,13 +9,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
 
-from toolkit.arguments import one_of, whole_number
+from toolkit.arguments import one_of, positive_number, whole_number
 from toolkit.data.shapes import Shapes
 from toolkit.data.table import show
 from toolkit.inference.fit import Fit, require_fit
 from toolkit.models.pogit.analysis import PER, rank_areas, rows_between
 from toolkit.models.pogit.predictive import one_hidden
 from toolkit.teaching.maps import draw_map
+from toolkit.teaching.style import given_axes, row_or_new
 
 _TITLES = {"reported": "Reported", "missed": "Missed", "estimated": "Reported and missed"}
 _MOST_PERIODS = 8
@@ -23,8 +24,8 @@ _MOST_PERIODS = 8
 
 def _shade(panels: Sequence[tuple[Axes, pd.Series]], shapes: Shapes, highest: float | None) -> None:
     """Draw each map on one scale. Its square root keeps a few hot spots from hiding the rest."""
-    if highest is not None and not highest > 0:
-        raise ValueError(f"highest must be above 0, not {highest!r}.")
+    if highest is not None:
+        positive_number("highest", highest)
     largest = max(values.max() for _, values in panels)
     norm = PowerNorm(0.5, 0, highest or largest or 1)
     for panel, values in panels:
@@ -70,12 +71,7 @@ def plot_map(
     counts = rank_areas(fit, start=start, end=end)
     counts["estimated"] = counts["reported"] + counts["missed"]
     people = rows_between(fit, start, end).groupby("area")["population"].mean()
-    if ax is None:
-        size = (1.1 + 3.7 * len(panels), 3.5)
-        ax = plt.subplots(1, len(panels), figsize=size, layout="constrained")[1]
-    axes = list(np.ravel(np.array(ax, dtype=object)))
-    if len(axes) != len(panels):
-        raise ValueError(f"ax must hold {len(panels)} axes, one for each panel.")
+    axes = row_or_new(ax, len(panels), (1.1 + 3.7 * len(panels), 3.5))
     for panel, name in zip(axes, panels, strict=True):
         panel.set_title(f"{_TITLES[name]}: {counts[name].sum():,.0f}")
     rates = [PER * counts[name] / people for name in panels]
@@ -87,7 +83,7 @@ def plot_periods(
     fit: Fit,
     shapes: Shapes,
     *,
-    length: int = 14,
+    period: int = 14,
     start: Any = None,
     end: Any = None,
     highest: float | None = None,
@@ -99,8 +95,8 @@ def plot_periods(
 
     Parameters
     ----------
-    length
-        The days in each map, or the periods if the fit's dates are whole numbers.
+    period
+        The days in each map, or the steps if the fit's dates are whole numbers.
     ax
         Two rows of axes, with a column for each stretch of time.
     """
@@ -111,19 +107,17 @@ def plot_periods(
     elapsed = rows["date"] - rows["date"].min()
     dated = rows["date"].dtype.kind == "M"
     stretches = rows.groupby(
-        (elapsed.dt.days if dated else elapsed) // whole_number("length", length, 1)
+        (elapsed.dt.days if dated else elapsed) // whole_number("period", period, 1)
     )
     count = stretches.ngroups
     if count > _MOST_PERIODS:
         raise ValueError(
-            f"That makes {count} pairs of maps, and a figure holds {_MOST_PERIODS}. Give a greater "
-            "length, or a start and an end."
+            f"That makes {count} pairs of maps, and a figure holds {_MOST_PERIODS}. Give a longer "
+            "period, or a start and an end."
         )
     if ax is None:
         ax = plt.subplots(2, count, figsize=(1.3 + 2.1 * count, 4), layout="constrained")[1]
-    if np.size(ax) != 2 * count:
-        raise ValueError(f"ax must hold two rows of {count} axes.")
-    axes = np.reshape(ax, (2, count))
+    axes = np.array(given_axes(ax, 2 * count), dtype=object).reshape(2, count)
     daily = one_hidden(fit, "missed_cases").mean(("chain", "draw"))
     panels = []
     for (above, below), (_, some) in zip(axes.T, stretches, strict=True):

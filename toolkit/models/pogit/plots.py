@@ -13,6 +13,7 @@ from scipy.special import expit
 
 from toolkit.inference.diagnostics import flatten
 from toolkit.inference.fit import Fit, require_fit
+from toolkit.inference.results import true_values
 from toolkit.models.pogit.analysis import PER, rank_areas
 from toolkit.models.pogit.inequality import gini, lorenz
 from toolkit.models.pogit.predictive import (
@@ -132,7 +133,8 @@ def plot_detection(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | None
     drawn = expit(fit.posterior["detection_intercept"].to_numpy())
     ax.plot(*density(drawn), color=POSTERIOR, label="Posterior")
     if truth is not None:
-        ax.axvline(expit(float(truth["detection_intercept"])), color=TRUTH, ls="--", label="Truth")
+        true = expit(float(true_values(truth, "detection_intercept")))
+        ax.axvline(true, color=TRUTH, ls="--", label="Truth")
     ax.set(xlabel="Chance that a case is reported, at average covariates", xlim=(0, 1))
     ax.set(ylabel="Density", yticks=[], ylim=(0, None))
     as_percent(ax.xaxis)
@@ -162,6 +164,7 @@ def plot_effects(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | None =
             ax.plot(median, term + offset, marker, color=colour, markersize=4.5, label=label)
             label = "_repeated"
     if truth is not None:
+        true_values(truth, "incidence_intercept")  # to check that it is this model's
         known = {
             str(key): float(value)
             for name in ("incidence_effect", "detection_effect", "trend")
@@ -169,13 +172,8 @@ def plot_effects(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | None =
             for key, value in truth[name].to_series().items()
         }
         keys = [*names[:-3], "0", "1", "2"] if "trend" in design.effects else names
-        ax.plot(
-            [known.get(key, np.nan) for key in keys],
-            range(len(keys)),
-            "x",
-            color=TRUTH,
-            label="Truth",
-        )
+        true = [known.get(key, np.nan) for key in keys]
+        ax.plot(true, range(len(keys)), "x", color=TRUTH, label="Truth")
     ax.axvline(0, color=GREY, linewidth=0.6)
     ax.set_yticks(range(len(names)), [plain(name.replace("_", " ")) for name in names])
     ax.set(xlabel="Effect (for a covariate, of one sd)", ylim=(len(names) - 0.5, -0.5))
@@ -194,11 +192,8 @@ def plot_series(fit: Fit, *, areas: Sequence[str] | None = None, ax: Axes | None
         if name not in known:
             raise KeyError(f"There is no area {name!r} in this fit. One is {known[0]!r}.")
     reported = fit.data[fit.data["area"].isin(chosen)].groupby("date")["cases"].sum()
-    true = one_hidden(fit, "true_cases")
-    true, ax = (
-        true.sel(area=list(dict.fromkeys(chosen)), date=reported.index.to_numpy()),
-        axes_or_new(ax),
-    )
+    cells = {"area": list(dict.fromkeys(chosen)), "date": reported.index.to_numpy()}
+    true, ax = one_hidden(fit, "true_cases").sel(cells), axes_or_new(ax)
     draw_band(ax, reported.index, true.sum("area"), label="All cases, with 95% interval")
     ax.plot(reported.index, reported, "s", color=OBSERVED, markersize=3, label="Reported")
     ax.set(xlabel="Date" if reported.index.dtype.kind == "M" else "Period", ylabel="Cases")
@@ -226,7 +221,7 @@ def plot_ranking(
     ax.plot(ranking["missed"], y, "o", color=POSTERIOR, ms=4, label="Missed, with 95% interval")
     ax.plot(ranking["reported"], y, "s", color=OBSERVED, markersize=4, label="Reported")
     if truth is not None:
-        true = truth["missed_cases"].sel(area=list(ranking.index))
+        true = true_values(truth, "missed_cases", area=ranking.index)
         ax.plot(true, y, "x", color=TRUTH, markersize=5, label="Truly missed")
     ax.set_yticks(y, [plain(name) for name in ranking.index])
     ax.set(xlabel="Cases", xlim=(0, None), ylim=(len(y) - 0.5, -0.5))

@@ -22,6 +22,7 @@ from toolkit.models.pogit.model import (
     log_probability,
     rates,
 )
+from toolkit.samplers.chains import seeded
 
 _CELLS_AT_ONCE, _CELLS_IN_ALL = 500_000, 20_000_000
 Compute = Callable[[Draws], Mapping[str, Any]]
@@ -86,7 +87,7 @@ def prior_predictive(
     xarray.Dataset
         The posterior's variables and ``cases``, as one chain.
     """
-    priors, rng = Priors._or_default(priors), np.random.default_rng(seed)
+    priors, rng = Priors._or_default(priors), seeded(seed)
     table, options = prepare(
         data,
         columns,
@@ -127,7 +128,7 @@ def posterior_predictive(
     draws
         Use about this many of the posterior's draws, evenly spaced. Default: all.
     """
-    design, rng = design_of(fit), np.random.default_rng(seed)
+    design, rng = design_of(fit), seeded(seed)
 
     def compute(some: Draws) -> dict[str, Any]:
         mean = np.multiply(*rates(design, some))
@@ -166,7 +167,7 @@ def one_hidden(fit: Fit, name: str) -> xr.DataArray:
 
 
 def _hidden(fit: Fit, draws: int | None, seed: int | None, only: str | None = None) -> xr.Dataset:
-    design, rng = design_of(fit), np.random.default_rng(seed)
+    design, rng = design_of(fit), seeded(seed)
 
     def compute(some: Draws) -> dict[str, Any]:
         incidence, detection = rates(design, some)

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.random import Generator
 from scipy.special import logit
 
-from toolkit.arguments import one_of, whole_number
+from toolkit.arguments import number, one_of, proportion, whole_number
 from toolkit.data.neighbours import read_neighbours
 from toolkit.data.shapes import made_up_map
 from toolkit.inference.model import Simulation
@@ -16,6 +16,7 @@ from toolkit.models.pogit.design import TREND_DEGREE, Design
 from toolkit.models.pogit.graph import draw_structured
 from toolkit.models.pogit.inputs import FAMILIES
 from toolkit.models.pogit.model import draw_counts
+from toolkit.samplers.chains import seeded
 
 _GUESSING = 0.05
 _SPREADS = {"negbin": {"overdispersion": 0.3}, "zip": {"zero_inflation": 0.2}}
@@ -83,15 +84,16 @@ def simulate(
     """
     one_of("family", family, FAMILIES)
     one_of("trend_in", trend_in, ("incidence", "detection"))
-    if not (0 < incidence < 1 and 0 < detection < 1):
-        raise ValueError("incidence and detection are proportions: give 0.7 for 70%.")
-    if not (0 <= structured_sd < np.inf and 0 <= unstructured_sd < np.inf):
-        raise ValueError("structured_sd and unstructured_sd must be finite and at least 0.")
-    if not np.isfinite([contacts_effect, tests_effect, trend]).all():
-        raise ValueError("contacts_effect, tests_effect and trend must be finite numbers.")
+    proportion("incidence", incidence, "Give 0.0001 for 10 in 100,000.")
+    proportion("detection", detection, "Give 0.7 for 70%.")
+    number("structured_sd", structured_sd, 0)
+    number("unstructured_sd", unstructured_sd, 0)
+    effects = {"contacts_effect": contacts_effect, "tests_effect": tests_effect, "trend": trend}
+    for name, effect in effects.items():
+        number(name, effect, -30, 30, "It is on a log scale.")
     areas, days = whole_number("areas", areas, 2), whole_number("days", days, 1)
-    rng = np.random.default_rng(seed)
-    names = [f"Area {number:0{len(str(areas))}d}" for number in range(1, areas + 1)]
+    rng = seeded(seed)
+    names = [f"Area {code:0{len(str(areas))}d}" for code in range(1, areas + 1)]
     shapes, centres = made_up_map(names, rng)
     table = _make_up_table(names, centres, days, whole_number("population", population, 1), rng)
     north_east = np.argsort(-centres.sum(axis=1))[: int(np.ceil(_TREND_SHARE * areas))]
@@ -134,14 +136,13 @@ def _make_up_table(
     size = (len(names), days)
     contacts = rng.normal(10, 1, (len(names), 1)) + rng.normal(0, 1, size)
     effort = 1.5 + 4 * centres[:, :1] + rng.uniform(0, 1, (len(names), 1))
+    residents = np.ceil(rng.gamma(4, population / 4, len(names))).astype("int64")
     dates = pd.date_range("2021-09-01", periods=days, unit="ns")
     table = {
         "area": np.repeat(names, days),
         "date": np.tile(dates, len(names)),
         "cases": 0,
-        "population": np.ceil(rng.gamma(4, population / 4, len(names)))
-        .astype("int64")
-        .repeat(days),
+        "population": residents.repeat(days),
         "contacts": contacts.ravel().round(2),
         "tests": (effort + rng.uniform(-1.4, 1.4, size)).ravel().round(2),
     }

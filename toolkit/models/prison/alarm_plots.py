@@ -1,5 +1,7 @@
 """Figures for choosing the level of wastewater at which to act."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -7,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
 from toolkit.arguments import proportion, whole_number
+from toolkit.data.reading import Source
 from toolkit.inference.fit import Fit, require_fit
 from toolkit.models.prison import alarms
 from toolkit.models.prison.design import Design
@@ -86,8 +89,8 @@ def plot_action_level(
 
 
 def plot_alarms(
-    data: pd.DataFrame,
-    threshold: float | pd.Series,
+    data: Source,
+    threshold: float | Mapping[str, float] | pd.Series,
     *,
     cases: int = 1,
     facility: str | None = None,

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import betaincinv, ndtr
 
-from toolkit.arguments import proportion, whole_number
+from toolkit.arguments import flag, proportion, whole_number
 from toolkit.data.reading import Source
 from toolkit.data.table import Table
 from toolkit.inference.fit import Fit, require_fit
@@ -43,10 +43,9 @@ def thresholds(
         ``false_alarm_rate`` of an alarm at the minimum. All but ``weeks`` are NaN if none counts.
     """
     sampled = weekly_p_case(fit).dropna(subset="wastewater")
+    checked = [proportion("probability", p) for p in np.atleast_1d(probabilities).tolist()]
     tables = {}
-    for probability in (
-        proportion("probability", p) for p in np.atleast_1d(probabilities).tolist()
-    ):
+    for probability in checked:
         likely = sampled[sampled["p_case"] >= probability].groupby("facility")
         table = likely["wastewater"].agg(weeks="size", minimum="min", median="median", mean="mean")
         table["mean_p_case"] = likely["p_case"].mean()
@@ -170,7 +169,7 @@ def typical_week(
 ) -> tuple[Vector, Vector, Vector]:
     """At each draw, a new week's log-odds are Normal(base + slope * signal, sd): those three."""
     coefficients = design.parameters(fit.posterior, facility.name)[0]
-    hidden = hidden_part(fit, design, facility, reported)
+    hidden = hidden_part(fit, design, facility, flag("reported", reported))
     base, sd = coefficients[..., INTERCEPT] + hidden.mean(axis=-1), hidden.std(axis=-1)
     return base.ravel(), coefficients[..., SLOPE].ravel(), np.maximum(sd.ravel(), 1e-6)
 

@@ -20,6 +20,7 @@ from toolkit.models.prison.model import (
     log_probability,
     run_drift,
 )
+from toolkit.samplers.chains import seeded
 
 
 def draw_weeks(
@@ -61,7 +62,7 @@ def prior_predictive(
     xarray.Dataset
         The posterior's variables and ``cases``, as one chain.
     """
-    priors, rng = Priors._or_default(priors), np.random.default_rng(seed)
+    priors, rng = Priors._or_default(priors), seeded(seed)
     table = read(data, columns=columns, link=link, reporting=reporting, signal_scale=signal_scale)
     design = Design(table.frame, link, order, reporting, signal_scale)
     size = (1, whole_number("draws", draws, 1), len(design.facilities))
@@ -89,7 +90,7 @@ def reported_log_odds(fit: Fit, design: Design) -> Iterator[tuple[int, Facility,
 
 def posterior_predictive(fit: Fit, *, seed: int | None = None) -> xr.Dataset:
     """Draw the ``cases`` that the same weeks might have reported, once for each posterior draw."""
-    design, rng = Design.of(fit), np.random.default_rng(seed)
+    design, rng = Design.of(fit), seeded(seed)
     cases = xr.full_like(fit.posterior["drift"], np.nan)
     for number, facility, log_odds in reported_log_odds(fit, design):
         drawn = draw_count(fit.priors.shape, log_odds, rng)

@@ -23,6 +23,7 @@ from toolkit.models.prison.model import (
     log_probability,
     step_drift,
 )
+from toolkit.samplers.chains import seeded
 
 _METHODS = ("posterior", "rolling", "published")
 _PUBLISHED_SD = 0.1
@@ -76,7 +77,7 @@ def _extend(fit: Fit, data: Source, columns: Mapping[str, str] | None, counted: 
 
 def _forecast(fit: Fit, design: Design, method: str, seed: int | None) -> xr.Dataset:
     one_of("method", method, _METHODS)
-    rng, fitted = np.random.default_rng(seed), fit.data.groupby("facility").size()
+    rng, fitted = seeded(seed), fit.data.groupby("facility").size()
     size = (fit.posterior.sizes["chain"], fit.posterior.sizes["draw"])
     ahead = [facility.weeks[fitted[facility.name] :] for facility in design.facilities]
     weeks = ahead[0].append(ahead[1:]).unique().sort_values()

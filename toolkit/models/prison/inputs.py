@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from toolkit.arguments import one_of, positive_number
+from toolkit.arguments import flag, one_of, positive_number
 from toolkit.data.reading import Source, read_table
 from toolkit.data.table import Column, Table, listing, show
 from toolkit.errors import DataError
@@ -46,7 +46,7 @@ def read(
     week_starts: str | None = None,
 ) -> Table:
     """Read and check a table of facilities and weeks. A week that is absent gets a blank row."""
-    covariates = covariates_of(link, reporting)
+    covariates, daily_cases = covariates_of(link, reporting), flag("daily_cases", daily_cases)
     table = read_rows(data, columns, covariates, link, signal_scale)
     frame = table.frame
     for name in ("cases", "wastewater", *_sources(covariates)):

@@ -7,11 +7,10 @@ from typing import Any, TypeAlias
 import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from toolkit.teaching.style import axes_or_new, plain
+from toolkit.teaching.style import as_dates, axes_or_new, plain
 
 Drawn: TypeAlias = Axes | Figure
 WASTEWATER = "Wastewater (the table's units)"
@@ -75,9 +74,7 @@ def week_axis(ax: Axes, weeks: pd.Series) -> None:
     """Mark the x axis in weeks or in dates."""
     ax.set_xlabel("Week")
     if weeks.dtype.kind == "M":
-        locator = AutoDateLocator(minticks=2, maxticks=7)
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
+        as_dates(ax.xaxis, 2, 7)
     else:
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
 

@@ -12,8 +12,10 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
-from toolkit.arguments import proportion
+from toolkit.arguments import one_of, proportion
+from toolkit.data.reading import Source
 from toolkit.inference.fit import Fit, require_fit
+from toolkit.inference.results import require_dataset, true_values
 from toolkit.models.prison.analysis import posterior_predictive
 from toolkit.models.prison.inputs import read_samples
 from toolkit.models.prison.panels import WASTEWATER, Drawn, count_axis, panels, week_axis
@@ -58,7 +60,7 @@ def _draw_case_bars(ax: Axes, rows: pd.DataFrame) -> None:
 
 
 def plot_data(
-    fit: Fit | pd.DataFrame,
+    data: Fit | Source,
     *,
     facility: str | None = None,
     probability: float | None = None,
@@ -68,24 +70,22 @@ def plot_data(
 
     Parameters
     ----------
-    fit
-        A fit, or a table that has yet to be fitted.
+    data
+        A table, or a fit to one.
     probability
         Circle the samples of the weeks whose posterior mean ``p_case`` reaches this.
     """
-    if isinstance(fit, Fit) or probability is not None:
-        require_fit(fit, "prison")
-    table = fit.data if isinstance(fit, Fit) else read_samples(fit, None).frame
+    if isinstance(data, Fit) or probability is not None:
+        require_fit(data, "prison")
+    table = data.data if isinstance(data, Fit) else read_samples(data, None).frame
 
-    def draw(ax: Axes, name: str) -> None:
-        rows = _rows(table, name)
+    def draw(ax: Axes, place: str) -> None:
+        rows = _rows(table, place)
         ax.plot(rows["week"], rows["wastewater"], ".-", color=GREEN, ms=2, label="Wastewater")
-        if probability is not None:
-            p_case = _own(fit.posterior["p_case"], rows).mean(("chain", "draw")).to_numpy()
-            high, words = (
-                rows[p_case >= proportion("probability", probability)],
-                f"p ≥ {probability:.0%}",
-            )
+        if isinstance(data, Fit) and probability is not None:
+            p_case = _own(data.posterior["p_case"], rows).mean(("chain", "draw")).to_numpy()
+            high = rows[p_case >= proportion("probability", probability)]
+            words = f"p ≥ {probability:.0%}"
             ax.plot(high["week"], high["wastewater"], "o", color=RED, mfc="none", label=words)
         ax.set(ylabel=WASTEWATER, ylim=(0, None))
         _draw_case_bars(ax, rows)
@@ -94,19 +94,18 @@ def plot_data(
 
 
 def plot_probability(
-    fit: Fit, *, quantity: str = "p_case", facility: str | None = None, ax: Axes | None = None
+    fit: Fit, name: str = "p_case", *, facility: str | None = None, ax: Axes | None = None
 ) -> Drawn:
     """``"p_case"`` or ``"p_report"`` over time, with the reported cases (Figures A.2 and A.3)."""
     names = _names(fit)
     first = "P(at least one case)" if fit.priors.shape == 1 else "Negative binomial probability"
     labels = {"p_case": first, "p_report": "P(a case is reported)"}
-    if quantity not in labels:
-        raise ValueError(f"quantity must be 'p_case' or 'p_report', not {quantity!r}.")
+    one_of("name", name, labels)
 
-    def draw(ax: Axes, name: str) -> None:
-        rows = _rows(fit.data, name)
-        draw_band(ax, rows["week"], _own(fit.posterior[quantity], rows), label="Median and 95%")
-        ax.set(ylabel=labels[quantity], ylim=(0, 1.02))
+    def draw(ax: Axes, place: str) -> None:
+        rows = _rows(fit.data, place)
+        draw_band(ax, rows["week"], _own(fit.posterior[name], rows), label="Median and 95%")
+        ax.set(ylabel=labels[name], ylim=(0, 1.02))
         as_percent(ax.yaxis)
         _draw_case_bars(ax, rows)
 
@@ -122,13 +121,13 @@ def plot_cases(
 ) -> Drawn:
     """Estimated and reported cases over time; for simulated data, the ``truth`` as well."""
 
-    def draw(ax: Axes, name: str) -> None:
-        rows = _rows(fit.data, name)
+    def draw(ax: Axes, place: str) -> None:
+        rows = _rows(fit.data, place)
         infected = _own(fit.posterior["true_cases"], rows)
         draw_band(ax, rows["week"], infected, label="All cases: median and 95%")
         if truth is not None:
-            real = _own(truth["true_cases"], rows)
-            ax.plot(rows["week"], real, "_", color=TRUTH, label="Truth", zorder=4)
+            real = true_values(truth, "true_cases", facility=[place], week=rows["week"])
+            ax.plot(rows["week"], real[0], "_", color=TRUTH, label="Truth", zorder=4)
         _draw_reported(ax, rows)
 
     return panels(_names(fit), facility, ax, draw)
@@ -138,8 +137,8 @@ def plot_predictive(fit: Fit, *, facility: str | None = None, ax: Axes | None = 
     """Reported cases against those that the fitted model predicts for the same weeks."""
     predicted = posterior_predictive(fit, seed=getattr(fit, "seed", None))["cases"]
 
-    def draw(ax: Axes, name: str) -> None:
-        rows = _rows(fit.data, name)
+    def draw(ax: Axes, place: str) -> None:
+        rows = _rows(fit.data, place)
         draw_band(ax, rows["week"], _own(predicted, rows), label="Predicted: median and 95%")
         _draw_reported(ax, rows)
 
@@ -149,9 +148,9 @@ def plot_predictive(fit: Fit, *, facility: str | None = None, ax: Axes | None = 
 def plot_forecast(
     fit: Fit,
     forecast: xr.Dataset,
+    name: str = "cases",
     *,
-    quantity: str = "cases",
-    observed: pd.DataFrame | None = None,
+    observed: Source | None = None,
     facility: str | None = None,
     ax: Axes | None = None,
 ) -> Drawn:
@@ -161,30 +160,30 @@ def plot_forecast(
     ----------
     forecast
         The result of :func:`forecast`.
-    quantity
+    name
         ``"cases"``, ``"true_cases"``, ``"p_case"`` or ``"p_report"``.
     observed
         A table of the forecast weeks, whose reported cases are to be shown.
     """
     require_fit(fit, "prison")
-    if quantity not in forecast.data_vars:
-        raise ValueError(f"quantity must be one of {list(forecast.data_vars)}, not {quantity!r}.")
+    require_dataset("forecast", forecast, ["cases", "week"], "the result of forecast(...)")
+    one_of("name", name, forecast.data_vars)
     later = fit.data[:0] if observed is None else read_samples(observed, None).frame
 
-    def draw(ax: Axes, name: str) -> None:
-        rows = _rows(fit.data, name).tail(52)
-        if quantity in fit.posterior:
-            draw_band(ax, rows["week"], _own(fit.posterior[quantity], rows), label="Fitted")
-        ahead = forecast[quantity].sel(facility=name).dropna("week")
+    def draw(ax: Axes, place: str) -> None:
+        rows = _rows(fit.data, place).tail(52)
+        if name in fit.posterior:
+            draw_band(ax, rows["week"], _own(fit.posterior[name], rows), label="Fitted")
+        ahead = forecast[name].sel(facility=place).dropna("week")
         weeks = ahead["week"].to_numpy()
         draw_band(ax, weeks, ahead, PURPLE, "Forecast: median and 95%")
         if len(weeks) == 1:  # a band has no width yet
             ax.plot(weeks.repeat(3), np.quantile(ahead, [0.025, 0.5, 0.975]), "_-", color=PURPLE)
-        rows = pd.concat([rows, _rows(later, name)])
-        if quantity.endswith("cases"):
+        rows = pd.concat([rows, _rows(later, place)])
+        if name.endswith("cases"):
             _draw_reported(ax, rows)
         else:
-            words = "P(at least one case)" if quantity == "p_case" else "P(a case is reported)"
+            words = "P(at least one case)" if name == "p_case" else "P(a case is reported)"
             ax.set(ylabel=words, ylim=(0, 1.02))
             as_percent(ax.yaxis)
             _draw_case_bars(ax, rows)
@@ -194,8 +193,8 @@ def plot_forecast(
 
 def plot_traces(
     fit: Fit,
+    name: str = "persistence",
     *,
-    quantity: str = "persistence",
     facility: str | None = None,
     ax: Axes | None = None,
 ) -> Drawn:
@@ -203,13 +202,13 @@ def plot_traces(
 
     Parameters
     ----------
-    quantity
+    name
         A row of the summary without its facility: ``"slope"``, ``"reporting_effect[occupancy]"``.
     """
-    variable, _, rest = quantity.partition("[")
+    variable, _, rest = name.partition("[")
 
-    def draw(ax: Axes, name: str) -> None:
-        plot_trace(fit, f"{variable}[{name}, {rest}" if rest else f"{variable}[{name}]", ax=ax)
+    def draw(ax: Axes, place: str) -> None:
+        plot_trace(fit, f"{variable}[{place}, {rest}" if rest else f"{variable}[{place}]", ax=ax)
         ax.set_ylabel(ax.get_ylabel().partition("[")[0].capitalize())
 
     return panels(_names(fit), facility, ax, draw)

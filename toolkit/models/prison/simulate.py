@@ -11,6 +11,7 @@ from toolkit.inference.model import Simulation
 from toolkit.models.prison.analysis import draw_weeks
 from toolkit.models.prison.design import Design
 from toolkit.models.prison.model import Priors, Vector, is_stationary, run_drift
+from toolkit.samplers.chains import seeded
 
 # Han and others (2023). Table A.1: capacity, and the lowest, mean and highest population.
 # Table D.3: persistence.
@@ -58,7 +59,7 @@ def simulate(
         One number, or one for each lag. Default: each facility's estimate in the paper.
     """
     count, weeks = whole_number("facilities", facilities, 1), whole_number("weeks", weeks, 1)
-    rng, letters = np.random.default_rng(seed), list(_FACILITIES)
+    rng, letters = seeded(seed), list(_FACILITIES)
     copies = [divmod(number, len(letters)) for number in range(count)]
     names = sorted(f"{letters[letter]}{copy + 1 if copy else ''}" for copy, letter in copies)
     if persistence is None:

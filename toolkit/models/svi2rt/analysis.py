@@ -18,7 +18,7 @@ from toolkit.models.svi2rt.model import (
     positive_rate,
     quantities,
 )
-from toolkit.samplers.chains import settle_seed
+from toolkit.samplers.chains import seeded
 
 
 def prior_predictive(
@@ -50,7 +50,7 @@ def prior_predictive(
     xarray.Dataset
         The posterior's variables and ``positive``, as one chain.
     """
-    priors, rng = Priors._or_default(priors), np.random.default_rng(settle_seed(seed))
+    priors, rng = Priors._or_default(priors), seeded(seed)
     table = read(data, columns=columns, start=start)
     assumed = Assumptions.checked(
         first_day(table, start), vaccination_rate, coverage, variant_advantage, variant_seed
@@ -80,7 +80,7 @@ def posterior_predictive(fit: Fit, *, seed: int | None = None) -> xr.Dataset:
     The same ``seed`` gives the same draws.
     """
     require_fit(fit, "svi2rt")
-    tested, rng = fit.data["tested"].to_numpy(), np.random.default_rng(settle_seed(seed))
+    tested, rng = fit.data["tested"].to_numpy(), seeded(seed)
     return xr.Dataset({"positive": _draw_positives(fit.posterior, tested, rng)})
 
 

@@ -1,13 +1,12 @@
 """The serosurvey that the SVI2RT model reads, its assumptions, and checks on other arguments."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Number
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 
 from toolkit.arguments import number
@@ -33,15 +32,6 @@ def as_date(name: str, value: Any) -> pd.Timestamp:
     if not isinstance(date, pd.Timestamp):
         raise ValueError(f"{name} must be a date such as '2021-04-23', not {value!r}.")
     return date.tz_localize(None).normalize()
-
-
-def require_dataset(name: str, value: Any, holding: Iterable[str], source: str) -> None:
-    """Check that an argument is the Dataset from ``source``, by the variables that it holds."""
-    if not isinstance(value, xr.Dataset):
-        raise TypeError(f"{name} must be {source}, not a {type(value).__name__}.")
-    for variable in holding:
-        if variable not in value.variables:
-            raise ValueError(f"{name} must be {source}, but this Dataset has no {variable!r}.")
 
 
 @dataclass(frozen=True)

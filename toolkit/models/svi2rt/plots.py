@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib.dates as mdates
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -14,9 +13,9 @@ from scipy.stats import beta
 
 from toolkit.arguments import one_of
 from toolkit.inference.fit import Fit, require_fit
+from toolkit.inference.results import require_dataset
 from toolkit.models.svi2rt.analysis import posterior_predictive
 from toolkit.models.svi2rt.epidemic import median_crossing, trajectories
-from toolkit.models.svi2rt.inputs import require_dataset
 from toolkit.models.svi2rt.model import PARAMETERS, positive_rate
 from toolkit.models.svi2rt.solver import COMPARTMENTS, RHO
 from toolkit.teaching.charts import density, draw_band, interval
@@ -33,8 +32,10 @@ from toolkit.teaching.style import (
     RED,
     SKY,
     TRUTH,
+    as_dates,
     as_percent,
     axes_or_new,
+    given_axes,
 )
 
 CURVES = {
@@ -64,9 +65,7 @@ _TRUTH_LOOK: dict[str, Any] = {"color": TRUTH, "linestyle": "--", "linewidth": 1
 
 def finish_dates(ax: Axes, label: str, *, percent: bool = True, legend: bool = True) -> Axes:
     """Label a plot of something that is never negative, against the date."""
-    locator = mdates.AutoDateLocator(minticks=3, maxticks=8)
-    ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, show_offset=False))
+    as_dates(ax.xaxis, 3, 8)
     ax.set(xlabel="Date", ylabel=label, ylim=(0, None))
     ax.margins(x=0.02)
     if percent:
@@ -79,13 +78,6 @@ def finish_dates(ax: Axes, label: str, *, percent: bool = True, legend: bool = T
 def _require_true_curves(truth: xr.Dataset | None, *names: str) -> None:
     if truth is not None:
         require_dataset("truth", truth, names, "a simulation's epidemic, as in sim.epidemic")
-
-
-def _given_axes(ax: Axes | Sequence[Axes], count: int) -> list[Axes]:
-    axes = list(np.ravel(np.array(ax, dtype=object)))
-    if len(axes) != count or not all(isinstance(each, Axes) for each in axes):
-        raise ValueError(f"ax must hold one axes for each panel, and there are {count}.")
-    return axes
 
 
 def _draw_tests(ax: Axes, table: pd.DataFrame, *, intervals: bool) -> None:
@@ -188,7 +180,7 @@ def plot_compartments(epidemic: xr.Dataset, *, ax: Sequence[Axes] | None = None)
     mean = mean / epidemic.attrs.get("population", 1)
     if ax is None:
         ax = plt.subplots(1, 2, figsize=(8.5, 3.4), layout="constrained")[1]
-    axes, names = _given_axes(ax, 2), COMPARTMENTS[::-1]
+    axes, names = given_axes(ax, 2), COMPARTMENTS[::-1]
     labels, colours = zip(*(CURVES[name] for name in names), strict=True)
     axes[0].stackplot(mean["date"], *(mean[name] for name in names), labels=labels, colors=colours)
     finish_dates(axes[0], "Share of people", legend=False).set_ylim(0, 1)
@@ -223,7 +215,7 @@ def plot_parameters(
         rows, across = -(-len(names) // 3), min(len(names), 3)
         figure = plt.figure(figsize=(8.5, 0.5 + 1.7 * rows), layout="constrained")
         ax = [figure.add_subplot(rows, across, place + 1) for place in range(len(names))]
-    axes = _given_axes(ax, len(names))
+    axes = given_axes(ax, len(names))
     for panel, name in zip(axes, names, strict=True):
         prior, draws = getattr(fit.priors, name), fit.posterior[name].to_numpy()
         ends = [*prior.quantile([0.005, 0.995]), draws.min(), draws.max()]

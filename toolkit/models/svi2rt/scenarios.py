@@ -6,9 +6,9 @@ import pandas as pd
 import xarray as xr
 
 from toolkit.inference.fit import Fit, require_fit
+from toolkit.inference.results import require_dataset
 from toolkit.models.svi2rt.admissions import AdmissionsRegression, wastewater_of
 from toolkit.models.svi2rt.epidemic import trajectories
-from toolkit.models.svi2rt.inputs import require_dataset
 from toolkit.models.svi2rt.linear import median_and_interval
 from toolkit.models.svi2rt.wastewater import WastewaterRegression
 

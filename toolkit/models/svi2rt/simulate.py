@@ -15,7 +15,7 @@ from toolkit.models.svi2rt.inputs import Assumptions, as_date, first_day, read
 from toolkit.models.svi2rt.model import PARAMETERS, PER_DATE, positive_rate, quantities
 from toolkit.models.svi2rt.solver import FASTEST_RATE, RHO
 from toolkit.models.svi2rt.weekly import PER
-from toolkit.samplers.chains import settle_seed
+from toolkit.samplers.chains import seeded
 
 _START = "2021-04-23"
 _SITES = ("North", "South", "West")
@@ -101,7 +101,7 @@ def simulate(
         ``data`` for :func:`fit` and its ``truth``; the true daily curves in ``epidemic``; and the
         tables ``wastewater``, ``admissions`` and ``reported``.
     """
-    rng = np.random.default_rng(settle_seed(seed))
+    rng = seeded(seed)
     if not isinstance(survey, pd.DataFrame):
         first = as_date("start", _START if start is None else start)
         rounds = pd.date_range(first, periods=whole_number("survey", survey, 1), freq="7D")

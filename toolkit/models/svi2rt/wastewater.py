@@ -13,12 +13,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from toolkit.arguments import flag
 from toolkit.data.reading import Source
 from toolkit.data.table import show
 from toolkit.errors import DataError
 from toolkit.inference.fit import Fit, label_draws
+from toolkit.inference.results import require_dataset
 from toolkit.models.svi2rt.epidemic import last_day, median_crossing, trajectories
-from toolkit.models.svi2rt.inputs import Assumptions, as_date, require_dataset
+from toolkit.models.svi2rt.inputs import Assumptions, as_date
 from toolkit.models.svi2rt.linear import draw_regression, medians, stream
 from toolkit.models.svi2rt.weekly import week_of, weekly_wastewater
 
@@ -120,8 +122,7 @@ def regress_wastewater(
         The coefficients' ``posterior`` and ``summary()``, the ``weeks`` behind them, the
         ``break_date``, and ``predict(epidemic)`` for the concentration in another scenario.
     """
-    if not isinstance(normalise, bool | np.bool_):
-        raise ValueError(f"normalise must be True or False, not {normalise!r}.")
+    normalise = flag("normalise", normalise)
     start, last = Assumptions.of(fit).start, last_day(fit, end)
     signal, notes = weekly_wastewater(data, start, last, normalise, columns)
     if len(signal) < FEWEST_WEEKS or signal.nunique() == 1:
@@ -155,7 +156,7 @@ def regress_wastewater(
         posterior=label_draws(named | {"sigma": sigma}, {}, {}),
         weeks=weeks.assign(wastewater=("week", signal)).assign_coords(date=("week", dates)),
         break_date=None if day is None else start + pd.Timedelta(days=day),
-        normalised=bool(normalise),
+        normalised=normalise,
         notes=tuple(notes),
     )
 

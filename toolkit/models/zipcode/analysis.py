@@ -18,7 +18,7 @@ from toolkit.models.zipcode.model import (
     reported_rate,
     standardised_deprivation,
 )
-from toolkit.samplers.chains import settle_seed
+from toolkit.samplers.chains import seeded
 
 
 def prior_predictive(
@@ -46,7 +46,7 @@ def prior_predictive(
     xarray.Dataset
         The posterior's variables and ``cases``, as one chain.
     """
-    priors, rng = Priors._or_default(priors), np.random.default_rng(settle_seed(seed))
+    priors, rng = Priors._or_default(priors), seeded(seed)
     table = read(data, columns=columns, prevalence_model=prevalence_model).frame
     population = table["population"].to_numpy()
     once, each = (1, whole_number("draws", draws, 1), 1), (1, draws, len(table))
@@ -85,7 +85,7 @@ def posterior_predictive(fit: Fit, *, seed: int | None = None) -> xr.Dataset:
     seed
         The same seed gives the same draws.
     """
-    rate, rng = _rate(fit), np.random.default_rng(settle_seed(seed))
+    rate, rng = _rate(fit), seeded(seed)
     cases = rng.binomial(fit.data["population"].to_numpy(), rate)
     return xr.Dataset({"cases": rate.copy(data=cases)})
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -16,6 +15,7 @@ from toolkit.arguments import one_of, positive_number
 from toolkit.data.shapes import Shapes
 from toolkit.inference.distributions import Distribution
 from toolkit.inference.fit import Fit, require_fit
+from toolkit.inference.results import true_values
 from toolkit.models.zipcode.analysis import posterior_predictive, prior_predictive
 from toolkit.teaching.charts import density, interval
 from toolkit.teaching.diagram import Node, draw_diagram
@@ -31,6 +31,7 @@ from toolkit.teaching.style import (
     axes_or_new,
     percent_formatter,
     plain,
+    row_or_new,
 )
 
 _MOST_NAMES = 60
@@ -45,12 +46,7 @@ def _reported(fit: Fit) -> pd.Series:
 
 def _true(fit: Fit, truth: xr.Dataset, name: str) -> xr.DataArray:
     """One variable of a simulation's truth, for the areas that were fitted."""
-    if not isinstance(truth, xr.Dataset) or name not in truth or "zip" not in truth.coords:
-        raise TypeError("truth must be the .truth of a zipcode.simulate(...).")
-    areas = list(fit.data["zip"])
-    if missing := sorted(set(areas) - set(truth["zip"].to_numpy())):
-        raise ValueError(f"truth has no area {missing[0]!r}. Is it from another simulation?")
-    return truth.sel(zip=areas)[name]
+    return true_values(truth, name, zip=fit.data["zip"])
 
 
 def _draw_each_area(ax: Axes, draws: xr.DataArray) -> None:
@@ -277,9 +273,7 @@ def plot_map(
         highest = max(reported.max(), estimated.max())
     elif positive_number("highest", highest) > 1:
         raise ValueError(f"highest is a share of residents, not {highest!r}. Give 0.06 for 6%.")
-    if ax is not None and np.shape(np.asarray(ax, dtype=object)) != (2,):
-        raise ValueError("ax must be two axes, as from plt.subplots(1, 2).")
-    axes = plt.subplots(1, 2, figsize=(8.5, 3.9), layout="constrained")[1] if ax is None else ax
+    axes = row_or_new(ax, 2, (8.5, 3.9))
     norm = Normalize(0, highest)
     panels = {"Reported": reported, "Estimated to be infected": estimated}
     for panel, (title, values) in zip(axes, panels.items(), strict=True):

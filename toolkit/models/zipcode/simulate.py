@@ -10,7 +10,7 @@ from toolkit.data.shapes import made_up_map
 from toolkit.inference.model import Simulation
 from toolkit.models.zipcode.inputs import read
 from toolkit.models.zipcode.model import PER_AREA, draw_counts, standardised_deprivation
-from toolkit.samplers.chains import settle_seed
+from toolkit.samplers.chains import seeded
 
 _INTERCEPT_SD, _EFFECT_SD = 0.1, 0.04
 _SENSITIVITY_CONCENTRATION = 10
@@ -50,7 +50,7 @@ def simulate(
     number("effect", effect, -30, 30, "It is on the log-odds scale.")
     proportion("sensitivity", sensitivity, "Give 0.6 for 60%.")
     number("specificity", specificity, 0, 1, "Give 0.99 for 99%.")
-    rng = np.random.default_rng(settle_seed(seed))
+    rng = seeded(seed)
     if isinstance(areas, pd.DataFrame):
         table, shapes = read(areas.assign(cases=0)).frame.reset_index(drop=True), None
     else:
