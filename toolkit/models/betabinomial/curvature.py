@@ -28,6 +28,7 @@ _AGREEING = 3  # enough climbs, if they all end at one height
 _ASCENTS = 8  # the most in one climb
 _RIVAL = 3.0  # a peak this close to the highest, in log density, also gets chains
 _NUDGE = 1e-3
+_FEW_REGIONS = 100  # so many can each have a nudge, which suits regions with little data
 _FLATTEST = 1e-3  # the least curvature believed, in units of the shape so far
 _MEMORY = 20  # the old shape counts for as many draws
 
@@ -101,10 +102,12 @@ def _climb(point: Array, shape: Array, target: Target, space: Space) -> tuple[fl
 def _shape_at(peak: Array, shape: Array, target: Target, space: Space) -> Array:
     """Improve a shape, by measuring how the gradient changes along each of its directions.
 
-    Given the shared parameters the regions are nearly independent, so one nudge measures them
-    all. That needs each region's direction to move that region alone, and keeps it so.
+    Many regions are taken to be independent given the shared parameters, so one nudge measures
+    them all. That needs each region's direction to move that region alone, and keeps it so. It
+    misses their tie through ``testing_rate``, one direction that warm-up is left to learn.
     """
-    own = target.design.shape[1] + TESTING + np.arange(len(target.population))
+    regions = len(target.population)
+    own = target.design.shape[1] + TESTING + np.arange(regions if regions > _FEW_REGIONS else 0)
     shared, signs = np.delete(np.arange(len(peak)), own), (-1.0) ** own  # so that leaks cancel
     nudges = _NUDGE * np.vstack([np.zeros(len(peak)), shape[:, shared].T, shape[:, own] @ signs])
     gradients = np.empty(nudges.shape)
