@@ -28,12 +28,6 @@ def expit(x: float) -> float:
 
 
 @kernel
-def logit(probability: float) -> float:
-    """The log-odds of a probability."""
-    return math.log(probability / (1.0 - probability))
-
-
-@kernel
 def softplus(x: float) -> float:
     """log(1 + exp(x)), without overflow. Its derivative is expit(x)."""
     return max(x, 0.0) + math.log1p(math.exp(-abs(x)))

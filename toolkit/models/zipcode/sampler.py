@@ -40,8 +40,9 @@ from toolkit.models.zipcode.state import (
     start,
 )
 from toolkit.samplers.chains import Run, Tick, batches
-from toolkit.samplers.compiled import accept, expit, logit, overwrite, steered, stride, tuning_gain
+from toolkit.samplers.compiled import accept, overwrite, steered, stride, tuning_gain
 from toolkit.samplers.lean import inner_kernel, outer_kernel
+from toolkit.samplers.vector_math import exp, log
 
 # A move for the whole city is named after its position in `city`. These are the others.
 FALSE_RATE_ALONE, SLIDE, JIGGLE, GIBBS = range(4, 8)
@@ -51,13 +52,13 @@ FALSE_RATE_ALONE, SLIDE, JIGGLE, GIBBS = range(4, 8)
 def follow(areas: Areas, trial: Areas, false_rate: float, setup: Setup) -> None:
     """Given new log-odds, let each sensitivity keep its place across the area's curve."""
     for i in range(len(areas)):
-        trial[i].prevalence = expit(trial[i].log_odds)
+        trial[i].prevalence = 1.0 / (1.0 + exp(-trial[i].log_odds))
     for i in range(len(areas)):
         centre, width = curve(areas[i], false_rate, setup)
         new_centre, new_width = curve(trial[i], false_rate, setup)
         stretch = new_width / width
         trial[i].sensitivity = new_centre + stretch * (areas[i].sensitivity - centre)
-        trial[i].log_ratio += math.log(stretch)
+        trial[i].log_ratio += log(stretch)
 
 
 @inner_kernel
@@ -86,8 +87,8 @@ def shift_false_rate(areas: Areas, trial: Areas, new: Vector, change: float, set
         area, moved = areas[i], trial[i]
         fall = area.pinned * change / (area.sensitivity - area.pinned * new[FALSE_RATE])
         moved.prevalence -= fall * (1.0 - area.prevalence)
-        moved.log_odds = logit(moved.prevalence)  # NaN if impossible, and so refused
-        moved.log_ratio = math.log(area.prevalence / moved.prevalence)
+        moved.log_odds = log(moved.prevalence / (1.0 - moved.prevalence))  # NaN if impossible
+        moved.log_ratio = log(area.prevalence / moved.prevalence)
     if setup.regression:  # the line and its spread move as far as the areas have
         level, _, squares = line_through(areas)
         new_level, _, new_squares = line_through(trial)

@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from toolkit.inference.distributions import pack
+from toolkit.inference.distributions import Beta, Distribution
 from toolkit.models.zipcode.model import Priors, standardised_deprivation
-from toolkit.samplers.compiled import PackedPrior, log_prior
 from toolkit.samplers.lean import inner_kernel
+from toolkit.samplers.vector_math import inlined, log
 
 # An area is a record, so that compiled code can write area.prevalence.
 _FIELDS = (
@@ -31,16 +31,24 @@ AREA = np.dtype([(name, float) for name in _FIELDS])
 FALSE_RATE, INTERCEPT, EFFECT, PRECISION = range(4)  # the positions in `city`
 Areas: TypeAlias = Any  # a NumPy array of AREA
 Vector = NDArray[np.float64]
+SharePrior = tuple[float, float, float, float]  # the powers of x and of 1 - x, and the two ends
+
+
+def _share_prior(prior: Distribution) -> SharePrior:
+    """A beta or a uniform in one form, so that a loop over areas need not branch."""
+    first, second = (prior.a - 1, prior.b - 1) if isinstance(prior, Beta) else (0.0, 0.0)
+    low, high = prior.support()
+    return float(first), float(second), float(low), float(high)
 
 
 class Setup(NamedTuple):
     """The choice of model and its priors, in a form that compiled code can read."""
 
     regression: bool
-    sensitivity: PackedPrior
+    sensitivity: SharePrior
     sensitivity_moments: tuple[float, float]
-    specificity: PackedPrior
-    prevalence: PackedPrior
+    specificity: SharePrior
+    prevalence: SharePrior
     intercept: tuple[float, float]
     effect: tuple[float, float]
     precision: tuple[float, float]
@@ -50,29 +58,37 @@ class Setup(NamedTuple):
         """Pack the priors."""
         return cls(
             regression,
-            pack(priors.sensitivity),
+            _share_prior(priors.sensitivity),
             priors.sensitivity.moments(),
-            pack(priors.specificity),
-            pack(priors.prevalence),
+            _share_prior(priors.specificity),
+            _share_prior(priors.prevalence),
             (priors.intercept.mean, priors.intercept.sd),
             (priors.effect.mean, priors.effect.sd),
             (priors.precision.shape, priors.precision.rate),
         )
 
 
-@inner_kernel
+@inlined
+def share_score(prior: SharePrior, x: float) -> float:
+    """The log prior density of a proportion, up to a constant."""
+    first, second, low, high = prior
+    score = first * log(x) + second * log(1.0 - x)
+    return score if (low < x) & (x < high) else -math.inf
+
+
+@inlined
 def area_score(area: np.record, false_rate: float, setup: Setup) -> float:
     """The log density of one area's cases and unknowns, apart from the regression."""
     rate = area.sensitivity * area.prevalence + false_rate * (1.0 - area.prevalence)
-    score = area.cases * math.log(rate) + (area.population - area.cases) * math.log(1.0 - rate)
-    score += log_prior(setup.sensitivity, area.sensitivity)
+    score = area.cases * log(rate) + (area.population - area.cases) * log(1.0 - rate)
+    score += share_score(setup.sensitivity, area.sensitivity)
     if not setup.regression:  # the second term carries this prior over to the log-odds
-        score += log_prior(setup.prevalence, area.prevalence)
-        score += math.log(area.prevalence * (1.0 - area.prevalence))
+        score += share_score(setup.prevalence, area.prevalence)
+        score += log(area.prevalence * (1.0 - area.prevalence))
     return score
 
 
-@inner_kernel
+@inlined
 def residual(area: np.record, city: Vector) -> float:
     """How far an area's log-odds lie above the regression line."""
     return area.log_odds - city[INTERCEPT] - city[EFFECT] * area.deprivation
@@ -89,10 +105,10 @@ def city_score(city: Vector, count: int, setup: Setup) -> float:
     shape, rate = setup.precision
     score = (shape + count / 2) * math.log(city[PRECISION]) - rate * city[PRECISION]
     score -= (intercept * intercept + effect * effect) / 2
-    return score + log_prior(setup.specificity, 1.0 - city[FALSE_RATE])
+    return score + share_score(setup.specificity, 1.0 - city[FALSE_RATE])
 
 
-@inner_kernel
+@inlined
 def curve(area: np.record, false_rate: float, setup: Setup) -> tuple[float, float]:
     """Where an area's curve lies at its prevalence, and how thick it is, in units of sensitivity.
 
