@@ -3,7 +3,6 @@
 import pickle
 import sys
 import time
-from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -20,12 +19,20 @@ def _model(name: str) -> Any:
 
 def _timed_fit(name: str, data: Any, options: Options, seed: int) -> tuple[Any, float, float]:
     """A fit, its wall seconds, and its CPU seconds without the convergence check that ends it."""
-    fit_model = _model(name).fit
-    wall, cpu = time.perf_counter(), time.process_time()
-    fit = fit_model(data, **options, seed=seed, progress=False)
-    wall, fitted = time.perf_counter() - wall, time.process_time()
-    _ = replace(fit).diagnostics
-    return fit, wall, (fitted - cpu) - (time.process_time() - fitted)
+    from unittest.mock import patch
+
+    fit_model, finishing = _model(name).fit, import_module("toolkit.inference.fit")
+    diagnose, checks = finishing.diagnose, []
+
+    def timed_diagnose(*arguments: Any) -> Any:
+        before, result = time.process_time(), diagnose(*arguments)
+        checks.append(time.process_time() - before)
+        return result
+
+    with patch.object(finishing, "diagnose", timed_diagnose):
+        wall, cpu = time.perf_counter(), time.process_time()
+        fit = fit_model(data, **options, seed=seed, progress=False)
+        return fit, time.perf_counter() - wall, time.process_time() - cpu - sum(checks)
 
 
 def import_toolkit() -> float:
