@@ -15,10 +15,11 @@ from benchmarks.processes import in_new_process
 _SMALL, _LARGE = 1, 10
 _SHORT = {"chains": 1, "draws": 500}
 _MANY_AREAS = 3000
+_REPEATS = 3
 _METHOD = """\
-Each row is one fit in a new process: one chain of 500 draws at each scale, and the default for the
-large map. Time is the CPU time of the whole fit, warm-up and diagnostics included, over the draws
-kept. Memory is the peak above that of a process which has loaded the model's compiled code.\
+Each row is the middle of three fits in new processes: one chain of 500 draws at each scale, and the
+default for the large map. Time is the CPU time of the whole fit, warm-up and diagnostics included,
+over the draws kept. Memory is the peak above that of a process which has loaded the compiled code.\
 """
 
 
@@ -37,8 +38,14 @@ def _cases(model: str) -> dict[str, tuple[Any, dict[str, Any]]]:
 
 def _rows(model: str) -> list[dict[str, str]]:
     cases, rows, costs = _cases(model), [], []
-    for label, (data, options) in cases.items():
-        cost = in_new_process("fit_cost", model, data, options, cases[f"scale {_SMALL}"]).value
+    runs: dict[str, list[dict[str, Any]]] = {label: [] for label in cases}
+    for _ in range(_REPEATS):  # the sizes take turns, so that a slow spell touches them all
+        for label, case in cases.items():
+            runs[label].append(
+                in_new_process("fit_cost", model, *case, cases[f"scale {_SMALL}"]).value
+            )
+    for label, (data, _options) in cases.items():
+        cost = sorted(runs[label], key=lambda run: run["cpu"])[_REPEATS // 2]
         costs.append(cost)
         time_growth, memory_growth = (
             report.figure(cost[name] / costs[0][name])
