@@ -12,13 +12,11 @@ from toolkit.models.zipcode.plots import (
     plot_diagram,
     plot_map,
     plot_predictive,
-    plot_prevalence,
     plot_recovery,
     plot_ridge,
-    plot_sensitivity,
-    plot_specificity,
-    plot_study,
 )
+from toolkit.models.zipcode.plots_priors import plot_prevalence, plot_sensitivity, plot_specificity
+from toolkit.models.zipcode.plots_study import plot_study
 from toolkit.models.zipcode.simulate import simulate
 from toolkit.models.zipcode.study import simulation_study
 

@@ -10,7 +10,7 @@ from toolkit.data.reading import Source
 from toolkit.data.table import Table
 from toolkit.inference.fit import Fit, finish_fit, label_draws
 from toolkit.inference.model import Model
-from toolkit.models.zipcode import analysis, plots
+from toolkit.models.zipcode import analysis, plots, plots_priors
 from toolkit.models.zipcode.inputs import read
 from toolkit.models.zipcode.model import PER_AREA, Priors, draw_true_cases
 from toolkit.models.zipcode.sampler import sample_chain, schedule
@@ -116,8 +116,8 @@ MODEL = Model(
     describe=analysis.describe,
     figures=(
         ("Reported and estimated prevalence in each area", plots.plot_areas),
-        ("Sensitivity: each area's posterior against the prior", plots.plot_sensitivity),
-        ("Specificity: the posterior against the prior", plots.plot_specificity),
+        ("Sensitivity: each area's posterior against the prior", plots_priors.plot_sensitivity),
+        ("Specificity: the posterior against the prior", plots_priors.plot_specificity),
         ("Reported cases against those that the fitted model predicts", plots.plot_predictive),
     ),
     map_figure=("Reported and estimated prevalence on the map", plots.plot_map),
