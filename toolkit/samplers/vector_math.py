@@ -4,8 +4,8 @@ Most of a sampler's time goes on these three. A call to the C library handles on
 the compiler from vectorising the loop around it, and NumPy's fast versions cannot be called from a
 kernel. These are plain arithmetic, right to a few units in the last place.
 
-A loop gains only if it runs over contiguous arrays from index 0 (slice first), no pass depends on
-the one before, and it calls nothing from ``math``. For one number at a time, use ``math``.
+A loop gains only if it counts from index 0 (slice first), no pass depends on the one before, and it
+calls nothing from ``math``. It gains most on contiguous arrays. For one number, use ``math``.
 """
 
 import math
@@ -73,6 +73,12 @@ def log(x: float) -> float:
     value = value if x < math.inf else x
     value = -math.inf if x < 1e-307 else value
     return math.nan if x < 0.0 else value
+
+
+@inlined
+def expit(x: float) -> float:
+    """The probability whose log-odds are ``x``."""
+    return 1.0 / (1.0 + exp(-x))
 
 
 @inlined

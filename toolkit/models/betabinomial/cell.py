@@ -3,7 +3,7 @@
 Nothing here branches or calls the C library, so a loop over cells can work on several at once.
 """
 
-from toolkit.samplers.vector_math import exp, inlined, log
+from toolkit.samplers.vector_math import exp, expit, inlined, log
 
 _SHIFT = 6.0  # from here, three terms of Stirling's series are good to three parts in a billion
 
@@ -59,7 +59,7 @@ def beta_binomial(
 @inlined
 def scale_prior(tested: float, log_odds: float, jacobian: float) -> tuple[float, float, float]:
     """One cell's Eqs. 17 and 18, and the derivatives in its two log-odds."""
-    share, rate = 1.0 / (1.0 + exp(-tested)), 1.0 / (1.0 + exp(-log_odds))
+    share, rate = expit(tested), expit(log_odds)
     log_share, log_rate = log(share), log(rate)
     gap = log_share - log_rate
     value = -0.5 * gap * gap + jacobian * (log_share - tested + log_rate - log_odds)

@@ -30,8 +30,8 @@ from toolkit.models.betabinomial.density import (
     log_posterior,
 )
 from toolkit.models.betabinomial.model import Array
+from toolkit.samplers import vector_math
 from toolkit.samplers.compiled import expit, kernel, softplus
-from toolkit.samplers.vector_math import exp, vector_kernel
 
 _LENGTH_SD = 0.1  # of the log of the meaningless length; any value gives the same posterior
 
@@ -54,13 +54,13 @@ def make_space(target: Target, widths: Array | None = None) -> Space:
     return Space(widths, np.empty(len(widths)), Cells(*np.zeros((4, cells))))
 
 
-@vector_kernel
+@vector_math.vector_kernel
 def fill_signal(values: Array, cells: Cells, target: Target, by_size: Array) -> float:
     """Work out each cell's log-odds and signal. Returns the sum of the signal's squares.
 
     Half of that sum's gradient in the coefficients is added to ``by_size``.
     """
-    log_odds, signal, _, pull = cells
+    log_odds, signal, _, pull = cells  # `by_signal` is free until log_posterior fills it
     for i in range(len(log_odds)):
         log_odds[i] = 0.0
     for j in range(len(by_size)):
@@ -73,7 +73,7 @@ def fill_signal(values: Array, cells: Cells, target: Target, by_size: Array) -> 
             signal[i] = pull[i] = log_odds[i]
     else:
         for i in range(len(log_odds)):
-            signal[i] = rate = 1.0 / (1.0 + exp(-log_odds[i]))
+            signal[i] = rate = vector_math.expit(log_odds[i])
             pull[i] = rate * rate * (1.0 - rate)
     for i in range(len(signal)):
         squares += signal[i] * signal[i]

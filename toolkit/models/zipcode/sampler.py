@@ -42,7 +42,7 @@ from toolkit.models.zipcode.state import (
 from toolkit.samplers.chains import Run, Tick, batches
 from toolkit.samplers.compiled import accept, overwrite, steered, stride, tuning_gain
 from toolkit.samplers.lean import inner_kernel, outer_kernel
-from toolkit.samplers.vector_math import exp, log
+from toolkit.samplers.vector_math import expit, log
 
 # A move for the whole city is named after its position in `city`. These are the others.
 FALSE_RATE_ALONE, SLIDE, JIGGLE, GIBBS = range(4, 8)
@@ -52,7 +52,7 @@ FALSE_RATE_ALONE, SLIDE, JIGGLE, GIBBS = range(4, 8)
 def follow(areas: Areas, trial: Areas, false_rate: float, setup: Setup) -> None:
     """Given new log-odds, let each sensitivity keep its place across the area's curve."""
     for i in range(len(areas)):
-        trial[i].prevalence = 1.0 / (1.0 + exp(-trial[i].log_odds))
+        trial[i].prevalence = expit(trial[i].log_odds)
     for i in range(len(areas)):
         centre, width = curve(areas[i], false_rate, setup)
         new_centre, new_width = curve(trial[i], false_rate, setup)
