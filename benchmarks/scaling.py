@@ -6,6 +6,7 @@ Both sizes are simulated, since real data would differ in more than size.
 import argparse
 import sys
 from importlib import import_module
+from operator import itemgetter
 from typing import Any
 
 from benchmarks import report
@@ -37,26 +38,23 @@ def _cases(model: str) -> dict[str, tuple[Any, dict[str, Any]]]:
 
 
 def _rows(model: str) -> list[dict[str, str]]:
-    cases, rows, costs = _cases(model), [], []
+    cases, rows, small = _cases(model), [], f"scale {_SMALL}"
     runs: dict[str, list[dict[str, Any]]] = {label: [] for label in cases}
     for _ in range(_REPEATS):  # the sizes take turns, so that a slow spell touches them all
         for label, case in cases.items():
-            runs[label].append(
-                in_new_process("fit_cost", model, *case, cases[f"scale {_SMALL}"]).value
-            )
-    for label, (data, _options) in cases.items():
-        cost = sorted(runs[label], key=lambda run: run["cpu"])[_REPEATS // 2]
-        costs.append(cost)
+            runs[label].append(in_new_process("fit_cost", model, *case, cases[small]).value)
+    costs = {label: sorted(runs[label], key=itemgetter("cpu"))[_REPEATS // 2] for label in cases}
+    for label, cost in costs.items():
         time_growth, memory_growth = (
-            report.figure(cost[name] / costs[0][name])
-            if label == f"scale {_LARGE}" and costs[0][name] > 0
+            report.figure(cost[name] / costs[small][name])
+            if label == f"scale {_LARGE}" and costs[small][name] > 0
             else ""
             for name in ("cpu", "megabytes")
         )
         rows.append(
             {
                 "Case": label,
-                "Rows": f"{len(data):,}",
+                "Rows": f"{len(cases[label][0]):,}",
                 "CPU ms a draw": report.figure(1000 * cost["cpu"] / cost["draws"]),
                 "Growth in time": time_growth,
                 "Memory, MB": report.figure(cost["megabytes"]),
