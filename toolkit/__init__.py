@@ -42,7 +42,7 @@ _HOMES = {
     "power_scale": "inference.sensitivity",
     "prior_grid": "inference.sensitivity",
     "prior_shift": "inference.sensitivity",
-    "share_found": "inference.forms",
+    "share_found": "inference.surveys",
     "summarise": "inference.diagnostics",
     "use_style": "drawing.style",
 }

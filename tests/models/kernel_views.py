@@ -87,11 +87,11 @@ def zipcode(fit, rng):
 
 def prison(fit, rng):
     design = PrisonDesign.of(fit)
-    chain, setup = (
-        prison_state.start(design, fit.priors, rng),
-        prison_state.Setup.of(design, fit.priors),
-    )
+    chain = prison_state.start(design, fit.priors, rng)
+    setup = prison_state.Setup.of(design, fit.priors, chain)
     drift, p_report, total = design.blank(1, 1), design.blank(1, 1), 0.0
+    if design.general:  # its update adds this prior itself
+        total += fit.priors.reporting_intercept.logpdf(chain.coefficients[0, 2])
     for number, facility in enumerate(design.facilities):
         weeks, lags = chain.weeks[facility.rows], chain.lags[number]
         weeks["drift"] += rng.normal(size=len(weeks))

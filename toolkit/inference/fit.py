@@ -18,6 +18,7 @@ from toolkit.files import replacing
 from toolkit.inference.concerns import find_concerns
 from toolkit.inference.diagnostics import MIN_ESS, diagnose, summarise, verdict
 from toolkit.inference.distributions import Distribution
+from toolkit.inference.forms import is_general
 from toolkit.inference.model import Model, model_name
 from toolkit.inference.priors import (
     changed,
@@ -107,7 +108,11 @@ class Fit:
         """
         priors = priors_or_default(self.model.priors, changes.pop("priors", self.priors))
         named = {name: changes.pop(name) for name, _ in priors.items() if name in changes}
-        arguments = {"seed": self.seed, **self.options, **changes}
+        kept = dict(self.options)
+        if not is_general(kept) and (is_general(changes) or changes.get("found") is not None):
+            paper = self.model.paper_options.items()
+            kept = {name: value for name, value in kept.items() if (name, value) not in paper}
+        arguments = {"seed": self.seed, **kept, **changes}
         return self.model.fit(self.data, priors=changed(priors, named), **arguments)
 
     def __repr__(self) -> str:

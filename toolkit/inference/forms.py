@@ -1,27 +1,45 @@
 """A model's two forms, and the belief about the share of infections found that sets its level."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
-from scipy import stats
 from scipy.special import expit, logit
 
-from toolkit.arguments import one_of, proportion, whole_number
-from toolkit.errors import DataError
-from toolkit.inference.distributions import Beta, Distribution, Normal
-from toolkit.intervals import ends
+from toolkit.arguments import one_of, proportion
+from toolkit.inference.distributions import Distribution, Normal
+from toolkit.inference.priors import PriorSet, chosen_by_user
+from toolkit.intervals import ends, in_words
 
 Found = Sequence[float] | Distribution
 ANY_SHARE = (0.05, 0.90)  # what the general form assumes is found, if it is told nothing
-TYPICAL_SENSITIVITY, TYPICAL_SPECIFICITY = Beta(45, 5), Beta(198, 2)  # of an antibody test
 HOW_TO_BE_GENERAL = (
     "say what share of infections you believe are reported, which fits the general form: "
     "found=(0.10, 0.25), or --found 10% 25%"
 )
-_GRID = 2000
+HOW_TO_WIDEN = (
+    "Check the table, and then the belief and the priors (found=, priors=; --found, --prior)."
+)
+
+
+class UsualWord(str):
+    """A default of the paper's form. The general form replaces it, but not an equal choice."""
+
+
+class UsualNumber(float):
+    """The same for a number."""
+
+
+def unless_chosen(value: Any, default: Any) -> Any:
+    """An option's value in the general form: the user's, or else this default."""
+    return default if isinstance(value, UsualWord | UsualNumber) else value
+
+
+def refuse_priors(priors: PriorSet, instead: Mapping[str, str]) -> None:
+    """Refuse to ignore a prior that the user set, and that has no part in the general form."""
+    for name in sorted(chosen_by_user(priors) & instead.keys()):
+        raise ValueError(f"The general form has no prior called {name}. {instead[name]}")
 
 
 def checked_found(found: Any) -> list[float] | None:
@@ -74,21 +92,28 @@ def percent(share: float) -> str:
     return f"{float(f'{100 * share:.{digits}g}'):g}%"
 
 
-def whose_belief(
-    low: float,
-    high: float,
-    theirs: bool,
-    default: str,
-    how: str = "found=(LOW, HIGH), or --found LOW HIGH",
-) -> str:
+def whose_belief(low: float, high: float, theirs: bool, default: str) -> str:
     """The sentence that says what sets an answer's level. ``default`` says whose that is."""
     share = f"that between {percent(low)} and {percent(high)} of infections are reported"
     if theirs:
         return f"The level of this answer rests on your belief {share}."
     return (
         f"The level of this answer rests on a default belief, {default}, {share}. If you know "
-        f"better, give {how}."
+        "better, give found=(LOW, HIGH), or --found LOW HIGH."
     )
+
+
+def belief_in_share(fit: Any, name: str) -> str:
+    """That sentence for a fit whose prior ``name`` is for the log-odds of being reported."""
+    low, high = expit(getattr(fit.priors, name).quantile(ends()))
+    theirs = bool(fit.options.get("found")) or name in chosen_by_user(fit.priors)
+    return whose_belief(low, high, theirs, "which is only a guess")
+
+
+def share_in_words(fit: Any) -> str:
+    """What a general fit makes of the share found."""
+    share = in_words(fit.posterior["found"], percent, median=True)
+    return f"That makes the share of infections reported {share}."
 
 
 def how_to_set(name: str, prior: str) -> str:
@@ -96,7 +121,7 @@ def how_to_set(name: str, prior: str) -> str:
     return f'Priors({name}={prior}), or --prior "{name}={prior}"'
 
 
-def against_belief(fit: Any, log_odds: Distribution) -> Iterator[str]:
+def against_belief(fit: Any, log_odds: Distribution, advice: str = "") -> Iterator[str]:
     """A concern if the share found overall has left the belief that was meant to set it."""
     found = float(fit.posterior["found"].median())
     # The prior is for a typical area, from which the overall share differs a little.
@@ -107,72 +132,5 @@ def against_belief(fit: Any, log_odds: Distribution) -> Iterator[str]:
             f"The fit has {percent(found)} of infections reported, far from the {percent(low)} to "
             f"{percent(high)} that was assumed. Unless a survey moved it, that comes from the "
             "shape of the model and is no evidence, so do not rely on the level. Check the belief "
-            "(found=, or --found) against the reported rates."
+            f"(found=, or --found) against the reported rates.{advice}"
         )
-
-
-def share_found(
-    reported: int,
-    infections: int | None = None,
-    *,
-    population: int | None = None,
-    positive: int | None = None,
-    tested: int | None = None,
-    sensitivity: float | Distribution = TYPICAL_SENSITIVITY,
-    specificity: float | Distribution = TYPICAL_SPECIFICITY,
-) -> Beta:
-    """A belief about the share of infections that are reported, to give as ``found=``.
-
-    From an audit, ``share_found(12, 80)`` says that 12 of 80 known infections were reported.
-
-    From a survey, ``share_found(9000, population=1_000_000, positive=61, tested=1200)`` sets the
-    reported cases against a random sample of the same people. Give a survey either here or to
-    ``fit``, and not to both.
-
-    Parameters
-    ----------
-    sensitivity, specificity
-        Of the survey's test: a fixed number or a distribution. Default: a typical antibody
-        test's, about 90% and 99%.
-    """
-    reported, survey = whole_number("reported", reported, 0), (population, positive, tested)
-    if infections is not None and survey == (None, None, None):
-        return Beta(
-            reported + 0.5,
-            whole_number("infections", infections, max(reported, 1)) - reported + 0.5,
-        )
-    if infections is not None or None in survey:
-        raise ValueError("Give either infections, or all of population, positive and tested.")
-    rate = whole_number("reported", reported, 1) / whole_number(
-        "population", population, reported + 1
-    )
-    positive = whole_number("positive", positive, 0)
-    tested = whole_number("tested", tested, max(positive, 1))
-    se, sp = np.meshgrid(_nodes("sensitivity", sensitivity), _nodes("specificity", specificity))
-    # Before the survey, every order of magnitude is as likely, from all reported to all infected.
-    prevalence = np.exp(math.log(rate) * (1 - (np.arange(_GRID) + 0.5) / _GRID))
-    chance = np.outer(prevalence, se) + np.outer(1 - prevalence, 1 - sp)
-    weights = stats.binom.pmf(positive, tested, chance).mean(axis=1)
-    if stats.binom.cdf(positive, tested, chance[0]).mean() < 1e-3 or not weights.any():
-        raise DataError(
-            f"The survey finds too few positives, {positive / tested:.2%}, for the {rate:.2%} who "
-            "were reported. Check the test's accuracy, and that both cover the same people."
-        )
-    below = (np.cumsum(weights[::-1]) - weights[::-1] / 2) / weights.sum()
-    shares = np.interp(ends(), below, rate / prevalence[::-1])
-    return Beta.from_quantiles(dict(zip(ends(), shares, strict=True)))
-
-
-def _nodes(name: str, accuracy: Any) -> Any:
-    if isinstance(accuracy := checked_accuracy(name, accuracy), Distribution):
-        return accuracy.quantile((np.arange(25) + 0.5) / 25)
-    return [accuracy]
-
-
-def checked_accuracy(name: str, value: Any) -> float | Distribution:
-    """A test's sensitivity or specificity: a number up to 1, or a distribution within that."""
-    if isinstance(value, Distribution):
-        if value.support()[0] < 0 or value.support()[1] > 1:
-            raise ValueError(f"{name} lies between 0 and 1, which {value!r} does not. Use a Beta.")
-        return value
-    return 1.0 if value == 1 and value is not True else proportion(name, value, "Give 0.9 for 90%.")

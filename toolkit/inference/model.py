@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,14 @@ class Simulation:
     data: Any
     truth: xr.Dataset
     shapes: dict[str, Any] | None = field(default=None, repr=False)
+
+
+class Exhibit(NamedTuple):
+    """A table for a reader who will not open Python. Its headings are words."""
+
+    title: str
+    explanation: str
+    table: pd.DataFrame
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,6 +83,15 @@ class Model:
         The model's own concerns about a fit; and what to do about one that a shared check raises.
     words
         What to call each quantity and prior, for a reader who has not seen the model.
+    paper_options
+        What the paper's form assumes unless told otherwise. A refit in the general form drops them.
+    answers
+        The draws of what a reader most wants to know, by what to call each.
+    assumptions
+        Other values for what a fit takes as fixed, beyond the numbers among its priors: the changes
+        to give ``refit``, by a clause that describes them.
+    tables
+        What the command line delivers beside the summary, by the name of its file.
     example_truth
         The options of ``simulate`` that make a table to suit ``example``.
     simulated_options
@@ -110,6 +127,10 @@ class Model:
     remedy: Callable[[Any], str] | None = None
     words: Mapping[str, str] = field(default_factory=dict)
     example_truth: Mapping[str, Any] = field(default_factory=dict)
+    paper_options: Mapping[str, Any] = field(default_factory=dict)
+    answers: Callable[[Any], dict[str, xr.DataArray]] | None = None
+    assumptions: Callable[[Any], dict[str, dict[str, Any]]] | None = None
+    tables: Mapping[str, Callable[[Any], Exhibit]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"<model {self.name}>"

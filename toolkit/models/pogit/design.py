@@ -13,6 +13,7 @@ from toolkit.arrays import Array
 from toolkit.data.covariates import standardised
 from toolkit.data.neighbours import laplacian
 from toolkit.inference.fit import label_draws
+from toolkit.inference.forms import is_general
 
 TREND_DEGREE = 3
 DIMS = {
@@ -47,6 +48,7 @@ class Design:
 
     def __init__(self, frame: pd.DataFrame, options: Mapping[str, Any]) -> None:
         self.family, self.robust = options["family"], options["robust"]
+        self.general = is_general(options)
         self.cases = frame["cases"].to_numpy(dtype="int64")
         self.population = frame["population"].to_numpy(dtype=float)
         self.area, areas = pd.factorize(frame["area"])
@@ -103,6 +105,8 @@ class Design:
         self, arrays: Mapping[str, Any], by_row: Mapping[str, Any] | None = None
     ) -> xr.Dataset:
         """Label (chain, draw, ...) arrays. Those ``by_row`` are laid out by area and date."""
+        if self.general and "reported_share" in arrays:
+            arrays = {**arrays, "found": arrays["reported_share"]}
         laid_out = {name: self._lay_out(values) for name, values in (by_row or {}).items()}
         dims = DIMS | dict.fromkeys(laid_out, self.keys)
         return label_draws({**arrays, **laid_out}, dims, self.coords)

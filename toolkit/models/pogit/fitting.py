@@ -11,6 +11,7 @@ from toolkit.data.neighbours import Neighbours
 from toolkit.data.reading import Source
 from toolkit.data.table import Table
 from toolkit.inference.fit import Fit, finish_fit
+from toolkit.inference.forms import Found
 from toolkit.inference.model import Model, model_name
 from toolkit.inference.priors import priors_or_default
 from toolkit.memory import require_memory
@@ -32,7 +33,7 @@ from .kernels.density import SLOTS, build_target
 from .kernels.laplace import first_approximation
 from .kernels.likelihood import EFFECTS
 from .kernels.moves import MOVES, Kept
-from .model import Priors
+from .model import PAPER_FAMILY, Priors, in_form
 from .plots.estimates import plot_detection, plot_estimates, plot_predictive, plot_ranking
 from .plots.maps import plot_map
 from .sampler import sample
@@ -45,6 +46,8 @@ def fit(
     data: Source,
     *,
     priors: Priors | None = None,
+    form: str | None = None,
+    found: Found | None = None,
     incidence: Sequence[str] = (),
     detection: Sequence[str] = (),
     floating: Sequence[str] = (),
@@ -52,7 +55,7 @@ def fit(
     trend_areas: Sequence[str] = (),
     trend_in: str = "incidence",
     robust: bool = True,
-    family: str = "poisson",
+    family: str = PAPER_FAMILY,
     columns: Mapping[str, str] | None = None,
     draws: int = 1000,
     warmup: int = 300,
@@ -69,6 +72,11 @@ def fit(
         covariates and, unless there is only one period, ``date`` (dates or whole numbers).
     priors
         Default: ``Priors()``.
+    form
+        ``"paper"``, the default, is the published model. ``"general"`` suits data of your own.
+    found
+        A 95% belief about the share of infections that are reported, such as ``(0.10, 0.25)``, or
+        a Beta. It implies the general form, which otherwise assumes 5% to 90%.
     incidence
         Columns that act on how many cases arise. All covariates are standardised.
     detection
@@ -83,9 +91,11 @@ def fit(
     trend_in
         Where the trend acts: ``"incidence"``, ``"detection"`` or ``"floating"``.
     robust
-        Keep detection away from 0 and 1, by leaving a share of cases to a fair coin.
+        Keep detection away from 0 and 1, by leaving a share of cases to a fair coin. That could
+        overrule a belief, so the general form does it only if you set a prior for ``guessing``.
     family
         ``"poisson"``, ``"negbin"`` (negative binomial) or ``"zip"`` (zero-inflated Poisson).
+        The general form's default is ``"negbin"``.
     columns
         Your header for any of those columns, as in ``{"cases": "Notifications"}``.
     draws, warmup, chains
@@ -102,13 +112,14 @@ def fit(
         ``expected_unreported`` and ``reported_share``, over the whole table; for each ``area``,
         ``missed_cases``, ``unstructured_effect`` and, with a map, ``structured_effect``; and for
         each floating term ``in_incidence``, which is 1 or 0. For single dates, see
-        :func:`hidden_counts`.
+        :func:`hidden_counts`. The general form adds ``found``, which is ``reported_share``.
     """
     run = Run.checked(draws, warmup, chains, seed, progress)
     priors = priors_or_default(Priors, priors)
-    table, options = prepare(
-        data,
-        columns,
+    priors, given = in_form(
+        priors,
+        form=form,
+        found=found,
         incidence=incidence,
         detection=detection,
         floating=floating,
@@ -118,6 +129,7 @@ def fit(
         robust=robust,
         family=family,
     )
+    table, options = prepare(data, columns, **given)
     rows, terms = len(table.frame), sum(len(options[role]) for role in ROLES) + TREND_DEGREE
     working = rows * (4 * draws_for_figures(rows) + 4 * terms + 8 * run.chains)
     pilots = run.chains * run.warmup // 2
@@ -139,7 +151,8 @@ def fit(
     )
     posterior = design.label(_named(kept, design, np.random.default_rng([run.seed, 1])))
     del kept
-    _note_conflict(table, priors, posterior)
+    if not design.general:  # where that is a concern
+        _note_conflict(table, priors, posterior)
     return finish_fit(MODEL, posterior, table, priors, run, options, stats)
 
 
@@ -202,7 +215,9 @@ MODEL = Model(
     log_likelihood=log_likelihood,
     describe=describe,
     belief=concerns.belief,
+    checks=concerns.checks,
     remedy=concerns.remedy,
+    paper_options={"family": PAPER_FAMILY},
     words=concerns.WORDS,
     figures=(
         ("The areas with the most missed cases", plot_ranking),
@@ -211,5 +226,10 @@ MODEL = Model(
         ("Reported cases against those that the fitted model predicts", plot_predictive),
     ),
     map_figure=("Reported and missed cases on the map", plot_map),
-    example={"incidence": ["contacts"], "detection": ["tests"], "neighbours": None},
+    example={
+        "found": [0.5, 0.85],
+        "incidence": ["contacts"],
+        "detection": ["tests"],
+        "neighbours": None,
+    },
 )

@@ -12,6 +12,7 @@ from toolkit.data.neighbours import read_neighbours
 from toolkit.data.reading import Source, read_table
 from toolkit.data.table import Column, Table
 from toolkit.errors import DataError, DataWarning
+from toolkit.inference.forms import form_options
 
 from .design import TREND_DEGREE
 
@@ -73,9 +74,12 @@ def _checked(
     trend_in: str = "incidence",
     robust: bool = True,
     family: str = "poisson",
+    form: Any = None,
+    found: Any = None,
 ) -> dict[str, Any]:
     given = dict(locals())
-    one_of("family", given["family"], FAMILIES)
+    given |= form_options(given.pop("form"), given.pop("found"))
+    given["family"] = str(one_of("family", given["family"], FAMILIES))
     one_of("trend_in", given["trend_in"], ROLES)
     options = given | {name: as_names(name, given[name]) for name in (*ROLES, "trend_areas")}
     options["robust"] = flag("robust", given["robust"])

@@ -14,6 +14,8 @@ The other two families multiply each row's incidence by a random factor: a gamma
 
 The two area effects are a BYM pair: ``structured`` is an intrinsic CAR, in which neighbours are
 alike, and ``unstructured`` is independent from area to area.
+
+The general form is the same model with other defaults: see `in_form`.
 """
 
 from collections.abc import Mapping
@@ -26,16 +28,25 @@ from scipy import stats
 from scipy.sparse.csgraph import connected_components
 from scipy.special import expit
 
-from toolkit.arguments import proportion
+from toolkit.arguments import flag, proportion
 from toolkit.arrays import Array
 from toolkit.inference.density import Parameters, plain_density
 from toolkit.inference.distributions import Beta, Distribution, Exponential, HalfNormal, Normal
-from toolkit.inference.priors import POSITIVE, PROBABILITY, PriorSet, prior
+from toolkit.inference.forms import UsualWord, form_options, log_odds_found, unless_chosen
+from toolkit.inference.priors import (
+    POSITIVE,
+    PROBABILITY,
+    PriorSet,
+    chosen_by_user,
+    prior,
+    with_defaults,
+)
 
 from .design import Design
 from .inputs import options_for
 
 Draws = Mapping[str, Any]  # posterior variables, each with one leading axis of draws
+PAPER_FAMILY = UsualWord("poisson")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -48,7 +59,8 @@ class Priors(PriorSet):
         alpha_0, the log of the cases per person per period, at average covariates.
     detection_intercept
         beta_0, the log-odds that a case is reported, at average covariates. This is the
-        assumption that sets the level of under-reporting. The default centres on 73%.
+        assumption that sets the level of under-reporting. The default centres on 73%, and
+        ``found=`` replaces it.
     incidence_effect, detection_effect, floating_effect
         alpha_k and beta_j: the change in log incidence, or in the log-odds of detection, for one
         sd of a covariate. A floating covariate has the same prior on either side.
@@ -88,6 +100,21 @@ class Priors(PriorSet):
         object.__setattr__(self, "incidence_probability", chance)
 
 
+def in_form(priors: Priors, **options: Any) -> tuple[Priors, dict[str, Any]]:
+    """The priors and the options, with the defaults of the form that they ask for.
+
+    In the general form a belief sets the detection intercept. Counts are negative binomial, since
+    real ones are noisier than Poisson. And no coin puts a floor under a low belief.
+    """
+    general = form_options(options.get("form"), options.get("found"))
+    if not general:
+        return with_defaults(priors, {}), options
+    coin = flag("robust", options.get("robust", True)) and "guessing" in chosen_by_user(priors)
+    family = unless_chosen(options.get("family", PAPER_FAMILY), "negbin")
+    priors = with_defaults(priors, {"detection_intercept": log_odds_found(general["found"])})
+    return priors, options | {"family": family, "robust": coin}
+
+
 def rates(design: Design, draws: Draws) -> tuple[Array, Array]:
     """Incidence and detection, each as (draw, row)."""
     count = len(draws["incidence_intercept"])
@@ -121,6 +148,7 @@ def log_density(
 
     The structured effects must sum to zero in each connected part of the map.
     """
+    priors, options = in_form(priors, **options)
     design = Design(data, options_for(data, options))
     names = [*design.scalars, *design.effects]
     total = sum(getattr(priors, name).logpdf(parameters[name]).sum() for name in names)

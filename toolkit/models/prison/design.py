@@ -18,13 +18,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import log_expit
 
 from toolkit.arguments import whole_number
 from toolkit.arrays import Array
 from toolkit.errors import DataError
 from toolkit.inference.fit import Fit, label_draws, require_fit
+from toolkit.inference.forms import form_options
+from toolkit.inference.priors import chosen_by_user
 
-from .inputs import covariates_of
+from .inputs import covariates_of, link_of
 
 INTERCEPT, SLOPE, EFFECTS = range(3)
 LOG_LINK_PARAMETERS = ("intercept", "slope", "reporting_intercept")
@@ -82,7 +85,10 @@ class Design:
         reporting: Sequence[str] | None,
         signal_scale: float,
         fitted: Mapping[str, int] | None = None,
+        form: Any = None,
+        found: Any = None,
     ) -> None:
+        self.general, link = form_options(form, found), link_of(link, form, found)
         self.table = table.reset_index(drop=True)
         self.link, self.order = link, whole_number("order", order, 1)
         if self.order > MOST_LAGS:
@@ -98,13 +104,14 @@ class Design:
         """The design behind a fit."""
         require_fit(fit, __name__)
         names = ("link", "order", "reporting", "signal_scale")
-        return cls(fit.data, *(fit.options[name] for name in names))
+        general = {name: fit.options.get(name) for name in ("form", "found")}
+        return cls(fit.data, *(fit.options[name] for name in names), **general)
 
     @property
     def options(self) -> dict[str, Any]:
         """The arguments that define the model."""
         names = ("link", "order", "reporting", "signal_scale")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in names} | self.general
 
     @cached_property
     def weeks(self) -> pd.Index:
@@ -135,10 +142,22 @@ class Design:
             spread=spread,
         )
 
-    def coefficient_priors(self, priors: Any) -> tuple[Array, Array]:
-        """The prior means and sds of the coefficients. An sd of 0 marks one that is fixed."""
+    def by_reports(self, priors: Any) -> bool:
+        """Whether the prior for ``reported_intercept`` stands in for that for ``intercept``."""
+        return bool(self.general) and "intercept" not in chosen_by_user(priors)
+
+    def coefficient_priors(self, priors: Any, share: float = 0.0) -> tuple[Array, Array]:
+        """The prior means and sds of a facility's coefficients. An sd of 0 marks a fixed one.
+
+        In the general form they are given ``share``, the reporting intercept of all facilities.
+        """
         leading = (priors.intercept, priors.slope, priors.reporting_intercept)
         pairs = [(p.mean, p.sd) for p in leading] if self.link == "log" else [(0, 0), (1, 0)]
+        if self.general:
+            pairs[EFFECTS] = share, 0
+        if self.by_reports(priors):
+            reported = priors.reported_intercept
+            pairs[INTERCEPT] = reported.mean - log_expit(share), reported.sd
         pairs += [(priors.reporting_effect.mean, priors.reporting_effect.sd)] * len(self.reporting)
         means, sds = np.array(pairs, dtype=float).T
         return means.copy(), sds.copy()
@@ -165,6 +184,9 @@ class Design:
                 for position, name in enumerate(LOG_LINK_PARAMETERS):
                     named[name] = coefficients[..., position]
             dims = dict.fromkeys(named, ("facility",))
+            if self.general:
+                named |= _shared(coefficients, weekly)
+                dims |= {"reporting_intercept": (), "reported_intercept": ("facility",)}
             if self.order > 1:
                 dims["persistence"] = ("facility", "lag")
             if self.reporting:
@@ -189,6 +211,17 @@ class Design:
         if self.reporting:
             parts.append(own["reporting_effect"].to_numpy())
         return np.dstack(parts), own["persistence"].to_numpy().reshape(*size, self.order)
+
+
+def _shared(coefficients: Array, weekly: Mapping[str, Array]) -> dict[str, Array]:
+    """What the general form adds. ``found`` weighs each week by its true cases."""
+    share, weights = coefficients[..., EFFECTS], weekly["true_cases"] + 1e-9
+    found, total = (np.nansum(x, axis=(-2, -1)) for x in (weights * weekly["p_report"], weights))
+    return {
+        "found": found / total,
+        "reporting_intercept": share[..., 0],
+        "reported_intercept": coefficients[..., INTERCEPT] + log_expit(share),
+    }
 
 
 def _covariate(rows: pd.DataFrame, name: str) -> pd.Series:

@@ -12,6 +12,7 @@ from toolkit.arrays import Array
 from toolkit.data.reading import Source
 from toolkit.data.table import Table
 from toolkit.inference.fit import Fit, finish_fit
+from toolkit.inference.forms import Found, form_options
 from toolkit.inference.model import Model, model_name
 from toolkit.inference.priors import priors_or_default
 from toolkit.memory import require_memory
@@ -23,8 +24,8 @@ from .analysis import concerns
 from .analysis.predictive import describe, log_likelihood, posterior_predictive, prior_predictive
 from .counts import draw_true_cases
 from .design import Design
-from .inputs import name_weeks, read
-from .model import Priors
+from .inputs import PAPER_LINK, link_of, name_weeks, read
+from .model import Priors, in_form
 from .plots.alarms import plot_action_level
 from .plots.weeks import plot_cases, plot_data, plot_predictive, plot_probability
 from .simulate import simulate
@@ -38,7 +39,9 @@ def fit(
     data: Source,
     *,
     priors: Priors | None = None,
-    link: str = "linear",
+    form: str | None = None,
+    found: Found | None = None,
+    link: str = PAPER_LINK,
     order: int = 1,
     reporting: Sequence[str] | None = None,
     signal_scale: float = 1000.0,
@@ -62,10 +65,15 @@ def fit(
         or sampled twice, and facilities may differ in length.
     priors
         Default: ``Priors()``.
+    form
+        ``"paper"``, the default, is the published model. ``"general"`` suits data of your own.
+    found
+        A 95% belief about the share of infections that are reported, such as ``(0.10, 0.25)``, or
+        a Beta. It implies the general form, which otherwise assumes 5% to 90%.
     link
         ``"linear"`` is the published model: the log-odds of a case are ``signal_scale`` times the
         wastewater. ``"log"`` estimates a line on the standardised log of the wastewater, so that
-        units do not matter; use it for data of your own.
+        units do not matter. The general form always has it.
     order
         How many past weeks the drift remembers.
     reporting
@@ -99,11 +107,14 @@ def fit(
         ``persistence`` (by ``lag``, if ``order`` is above 1), ``reporting_effect`` by
         ``covariate``, and for the log link ``intercept``, ``slope`` and ``reporting_intercept``.
         For each ``facility`` and ``week`` it has ``p_case``, ``p_report``, ``true_cases`` and
-        ``drift``, which are NaN outside the facility's record.
+        ``drift``, which are NaN outside the facility's record. The general form adds ``found`` and
+        ``reported_intercept``, and has one ``reporting_intercept`` in all.
     """
     run = Run.checked(draws, warmup, chains, seed, progress)
     priors = priors_or_default(Priors, priors)
-    one_of("method", method, _SAMPLERS)
+    link = link_of(link, form, found)
+    if one_of("method", method, _SAMPLERS) == "textbook" and form_options(form, found):
+        raise ValueError("The textbook sampler is for the paper's form, so leave out method.")
     table = read(
         data,
         columns=columns,
@@ -113,7 +124,8 @@ def fit(
         daily_cases=daily_cases,
         week_starts=week_starts,
     )
-    design = Design(table.frame, link, order, reporting, signal_scale)
+    design = Design(table.frame, link, order, reporting, signal_scale, form=form, found=found)
+    priors = in_form(priors, design.general)
     cells = len(design.facilities) * len(design.weeks)
     require_memory(run.kept, len(_WEEKLY) * cells, rows=len(table.frame))
     with announcing_compilation(run.progress):
@@ -170,12 +182,16 @@ def _note_impossible_counts(table: Table, design: Design, p_case: Array, shape: 
         )
 
 
+def _unused_priors(fit: Fit) -> list[str]:
+    return ["intercept" if Design.of(fit).by_reports(fit.priors) else "reported_intercept"]
+
+
 MODEL = Model(
     name=model_name(__name__),
     title="Prison model",
     keys=("facility", "week"),
     observed=("cases",),
-    headline=("total_cases", "slope", "persistence"),
+    headline=("total_cases", "found", "slope", "persistence"),
     monitored=("mean_p_case", "intercept", "reporting_intercept", "reporting_effect"),
     priors=Priors,
     read=read,
@@ -189,6 +205,10 @@ MODEL = Model(
     checks=concerns.checks,
     remedy=concerns.remedy,
     words=concerns.WORDS,
+    unused_priors=_unused_priors,
+    paper_options={"link": PAPER_LINK, "reporting": ["population", "occupancy"]},
+    example={"found": [0.3, 0.7]},
+    example_truth={"link": "log"},
     figures=(
         ("Wastewater and reported cases", plot_data),
         ("The probability of at least one case, week by week", plot_probability),

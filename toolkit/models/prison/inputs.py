@@ -11,14 +11,24 @@ from toolkit.data.covariates import as_names, check_covariates
 from toolkit.data.reading import Source, read_table
 from toolkit.data.table import Column, Table, listing, show
 from toolkit.errors import DataError
+from toolkit.inference.forms import UsualWord, form_options, unless_chosen
 
 KEYS = ["facility", "week"]
+PAPER_LINK = UsualWord("linear")
 _WEEK = pd.Timedelta(days=7)
 _WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 _LONGEST_GAP = 260  # weeks; a longer one is surely a slip of the pen
 _HIGHEST_LEVEL = 100.0
 _MOST_CASES = 1e9  # beyond this, rounding error would creep into the likelihood
 _NEEDS = {"population": ["population"], "occupancy": ["population", "capacity"]}
+
+
+def link_of(link: str, form: Any, found: Any) -> str:
+    """The link, which in the general form is the log link."""
+    link = one_of("link", link, ("linear", "log"))
+    if form_options(form, found) and (link := unless_chosen(link, "log")) != "log":
+        raise ValueError("The general form has the log link, so leave out link.")
+    return str(link)
 
 
 def covariates_of(link: str, reporting: Sequence[str] | None) -> list[str]:
@@ -35,13 +45,16 @@ def read(
     data: Source,
     *,
     columns: Mapping[str, str] | None = None,
-    link: str = "linear",
+    form: str | None = None,
+    found: Any = None,
+    link: str = PAPER_LINK,
     reporting: Sequence[str] | None = None,
     signal_scale: float = 1000.0,
     daily_cases: bool = False,
     week_starts: str | None = None,
 ) -> Table:
     """Read and check a table of facilities and weeks. A week that is absent gets a blank row."""
+    link = link_of(link, form, found)
     covariates, daily_cases = covariates_of(link, reporting), flag("daily_cases", daily_cases)
     table = read_rows(data, columns, covariates, link, signal_scale)
     frame = table.frame
@@ -103,7 +116,8 @@ def read_rows(
             signal_scale * table.frame["wastewater"] > _HIGHEST_LEVEL,
             "wastewater",
             f"times signal_scale={signal_scale:g} is a log-odds above {_HIGHEST_LEVEL:g}",
-            "Use link='log', which takes any units and any spike, or lower signal_scale.",
+            "Use form='general' (--form general) or link='log', which take any units and any "
+            "spike, or lower signal_scale.",
         )
     return table
 

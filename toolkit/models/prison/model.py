@@ -10,9 +10,12 @@ added to it, which is autoregressive: it keeps a share of its past, and gains an
 With a shape of 1, ``p_case`` is the probability of at least one true case. Thinning a negative
 binomial gives another, so the reported cases are negative binomial too, with log-odds
 ``level + drift + log(p_report)``. The data speak only through that sum.
+
+The general form has the log link, and one ``reporting_intercept`` for all facilities, so that a
+wrong belief about it does not average away. See `in_form`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,9 +29,11 @@ from toolkit.arguments import positive_number
 from toolkit.arrays import Array
 from toolkit.inference.density import Parameters, logit_normal, plain_density
 from toolkit.inference.distributions import Normal
-from toolkit.inference.priors import PriorSet, prior
+from toolkit.inference.forms import Found, log_odds_found
+from toolkit.inference.priors import PriorSet, chosen_by_user, prior, with_defaults
 
 from .design import LOG_LINK_PARAMETERS, Design
+from .inputs import PAPER_LINK
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -48,11 +53,17 @@ class Priors(PriorSet):
         The rise in those log-odds for one sd of log signal. Log link only.
     reporting_intercept : Normal
         The log-odds that a case is reported, at average covariates. Log link only. The data say
-        almost nothing about it. The default says that between 27% and 73% are reported.
+        almost nothing about it. The default says that between 27% and 73% are reported, and
+        ``found=`` replaces it.
+    reported_intercept : Normal
+        General form: ``intercept`` plus the log of the share reported, which is what the counts
+        measure. A prior for ``intercept`` itself would pull on that share once for each facility,
+        so this one stands in for it, unless you set that.
     drift_sd : float
         The sd of e_t, each week's innovation in the drift.
     reporting_sd : float
-        The sd of epsilon_t, each week's noise in the log-odds of reporting.
+        The sd of epsilon_t, each week's noise in the log-odds of reporting. Counts cannot tell it
+        from the drift, so the general form's default is 0.01.
     shape : float
         h, the shape of the negative binomial. The larger it is, the closer a count stays to its
         mean, which is ``shape`` times the odds of ``p_case``.
@@ -63,6 +74,7 @@ class Priors(PriorSet):
     intercept: Normal = prior(Normal(0, 3), families=(Normal,))
     slope: Normal = prior(Normal(0, 2), families=(Normal,))
     reporting_intercept: Normal = prior(Normal(0, 0.5), families=(Normal,))
+    reported_intercept: Normal = prior(Normal(1, 4), families=(Normal,))
     drift_sd: float = 1.0
     reporting_sd: float = 1.0
     shape: float = 1.0
@@ -71,6 +83,16 @@ class Priors(PriorSet):
         super().__post_init__()
         for name in ("drift_sd", "reporting_sd", "shape"):
             object.__setattr__(self, name, positive_number(name, getattr(self, name)))
+
+
+def in_form(priors: Priors, general: Mapping[str, Any]) -> Priors:
+    """The user's own priors, and for the rest those of the form that these options record."""
+    if not general:
+        return with_defaults(priors, {})
+    if {"intercept", "reported_intercept"} <= chosen_by_user(priors):
+        raise ValueError("Set a prior for intercept or for reported_intercept, but not both.")
+    defaults = {"reporting_intercept": log_odds_found(general["found"]), "reporting_sd": 0.01}
+    return with_defaults(priors, defaults)
 
 
 def is_stationary(persistence: Array) -> NDArray[np.bool_]:
@@ -99,13 +121,18 @@ def log_density(
     data: pd.DataFrame,
     priors: Any = None,
     *,
-    link: str = "linear",
+    form: str | None = None,
+    found: Found | None = None,
+    link: str = PAPER_LINK,
     order: int = 1,
     reporting: Sequence[str] | None = None,
     signal_scale: float = 1000.0,
 ) -> float:
     """The log of prior times likelihood, with the true cases summed out."""
-    design, total = Design(data, link, order, reporting, signal_scale), 0.0
+    design = Design(data, link, order, reporting, signal_scale, form=form, found=found)
+    priors, total = in_form(priors, design.general), 0.0
+    if design.general:
+        total += priors.reporting_intercept.logpdf(parameters["reporting_intercept"])
     for s, facility in enumerate(design.facilities):
         # The facility's own parameters, and their priors.
         a = np.atleast_1d(parameters["persistence"][s])
@@ -113,11 +140,17 @@ def log_density(
         beta = parameters["reporting_effect"][s] if design.reporting else np.empty(0)
         total += priors.persistence.logpdf(a).sum() + priors.reporting_effect.logpdf(beta).sum()
         level = facility.signal  # under the linear link, signal_scale times the wastewater
-        if link == "log":
-            line = {name: parameters[name][s] for name in LOG_LINK_PARAMETERS}
-            total += sum(getattr(priors, name).logpdf(value) for name, value in line.items())
-            level = line["intercept"] + line["slope"] * facility.signal
-            beta = np.append(line["reporting_intercept"], beta)
+        if design.link == "log":
+            intercept, slope, share = (parameters[name] for name in LOG_LINK_PARAMETERS)
+            if not design.general:
+                share = share[s]
+                total += priors.reporting_intercept.logpdf(share)
+            if design.by_reports(priors):
+                total += priors.reported_intercept.logpdf(intercept[s] + log_expit(share))
+            else:
+                total += priors.intercept.logpdf(intercept[s])
+            total += priors.slope.logpdf(slope[s])
+            level, beta = intercept[s] + slope[s] * facility.signal, np.append(share, beta)
 
         # Week by week: the drift, the chance that a case is reported, and the count.
         total += stats.norm.logpdf(gamma, lagged(gamma, order) @ a, priors.drift_sd).sum()

@@ -46,6 +46,7 @@ from .kernels.moves import (
     noncentred_update,
     update_busy_weeks,
 )
+from .kernels.sharing import update_share
 from .kernels.state import COLLAPSED_LAGS, CRANK_NICOLSON, Chain, Setup, start
 from .model import Priors
 
@@ -97,9 +98,17 @@ def sample_chain(
     design: Design, priors: Priors, run: Run, kept: dict[str, Array], rng: Generator, tick: Tick
 ) -> None:
     """Run one chain, and write its draws into ``kept``."""
-    chain, setup = start(design, priors, rng), Setup.of(design, priors)
+    chain, share = start(design, priors, rng), priors.reporting_intercept
+    setup, belief = (
+        Setup.of(design, priors, chain),
+        (share.mean, share.sd, design.by_reports(priors)),
+    )
     for iteration in range(run.warmup + run.draws):
         sweep(chain, setup, adaptation_gain(iteration, run.warmup), rng)
+        if design.general:
+            # 8. The share found, which all facilities have in common. Their intercepts follow it.
+            for afresh in (False, True):
+                update_share(chain, setup, belief, afresh, rng)
         if (draw := iteration - run.warmup) >= 0:
             kept["coefficients"][draw], kept["persistence"][draw] = chain.coefficients, chain.lags
             kept["drift"][draw] = chain.weeks["drift"]

@@ -25,7 +25,7 @@ from toolkit.arrays import Array
 from toolkit.data.covariates import standardised
 from toolkit.inference.density import Parameters, logit_normal
 from toolkit.inference.distributions import Distribution, Normal, Uniform
-from toolkit.inference.forms import checked_found, log_odds_found
+from toolkit.inference.forms import checked_found, log_odds_found, refuse_priors
 from toolkit.inference.priors import chosen_by_user, with_defaults
 
 from .inputs import Survey
@@ -37,8 +37,7 @@ SURVEY_ACCURACY = ("survey_sensitivity", "survey_specificity")
 def general_priors(priors: Any, options: Mapping[str, Any]) -> Any:
     """The user's own priors, and the general form's for the rest."""
     found, chosen = options["found"], chosen_by_user(priors)
-    if "prevalence" in chosen:
-        raise ValueError("The general form has no prior called prevalence. Set intercept instead.")
+    refuse_priors(priors, {"prevalence": "Set intercept instead."})
     if "sensitivity" in chosen and (found or "found_intercept" in chosen):
         raise ValueError("found and the prior for sensitivity say the same thing. Give only found.")
     found = checked_found(priors.sensitivity) if "sensitivity" in chosen else found

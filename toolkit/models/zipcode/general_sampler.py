@@ -27,7 +27,7 @@ from toolkit.samplers.random_walk import learn_root
 from toolkit.samplers.thinning import autocorrelation, steps_needed
 
 from .kernels.general_density import NAMES, PREVALENCE, SENSITIVITY, Target
-from .kernels.general_moves import Chain, reshaped, start, update_areas, update_shared
+from .kernels.general_moves import Chain, reflect, reshaped, start, update_areas, update_shared
 
 _FEWEST_SWEEPS, _FIRST_SWEEPS, _MOST_SWEEPS = 4, 8, 60
 _ADAPT_AT = (0.1, 0.25, 0.45, 0.7)  # shares of warm-up
@@ -50,7 +50,10 @@ def advance(
             #    2001) and by an independence proposal of the same shape. The areas follow.
             for afresh in (False, True, False):
                 update_shared(chain, target, afresh, gain, rng)
-        overwrite(points[iteration], chain.point)
+            # 3. A jump to the posterior's mirror image, where access and infection swap roles.
+            reflect(chain, target, rng)
+        for i in range(len(chain.point)):
+            points[iteration, i] = chain.mirror[i] * chain.point[i]
         if iteration >= warmup:
             row, areas = kept[iteration - warmup], chain.areas.shape[1]
             overwrite(row, chain.areas[PREVALENCE])
@@ -77,8 +80,7 @@ def sample_chain(
             chain.steps[-1] = 2.38 / math.sqrt(len(chain.point))
         elif end == run.warmup and end - begin > 10:
             slowest = autocorrelation(points[None, begin:end]).max()
-            sweeps = int(
-                np.clip(steps_needed(slowest, sweeps, _MEMORY), _FEWEST_SWEEPS, _MOST_SWEEPS)
-            )
+            needed = steps_needed(slowest, sweeps, _MEMORY) * (3 if target.crowded else 1)
+            sweeps = int(np.clip(needed, _FEWEST_SWEEPS, _MOST_SWEEPS))
     shared = {NAMES[at]: kept[:, 2 * areas + at] for at in target.free}
     return {"prevalence": kept[:, :areas], "sensitivity": kept[:, areas : 2 * areas], **shared}

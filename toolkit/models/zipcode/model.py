@@ -24,13 +24,9 @@ from toolkit.arguments import one_of
 from toolkit.data.covariates import standardised
 from toolkit.inference.density import Parameters, logit_normal, plain_density
 from toolkit.inference.distributions import Beta, Distribution, Gamma, HalfNormal, Normal, Uniform
-from toolkit.inference.forms import (
-    TYPICAL_SENSITIVITY,
-    TYPICAL_SPECIFICITY,
-    checked_accuracy,
-    log_odds_found,
-)
+from toolkit.inference.forms import log_odds_found
 from toolkit.inference.priors import POSITIVE, PROBABILITY, PriorSet, prior
+from toolkit.inference.surveys import TYPICAL_SENSITIVITY, TYPICAL_SPECIFICITY, checked_accuracy
 
 from . import general
 from .inputs import PREVALENCE_MODELS, general_options

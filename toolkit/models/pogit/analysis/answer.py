@@ -11,6 +11,7 @@ from toolkit.data.dates import as_date
 from toolkit.data.table import show
 from toolkit.inference.diagnostics import summarise
 from toolkit.inference.fit import Fit, require_fit
+from toolkit.inference.forms import share_in_words
 from toolkit.intervals import in_words, interval
 
 from .predictive import design_of, one_hidden
@@ -137,6 +138,11 @@ def describe(fit: Fit) -> list[str]:
         f"The model puts the cases missed at {in_words(missed, ',.0f')}, given a prior under "
         f"which about {assumed:.0%} of cases are reported in average conditions.",
     ]
+    if "found" in posterior:  # one over an uncertain share has a long tail, which drags a mean
+        sentences[1:] = [
+            f"The model puts the cases missed at {in_words(missed, ',.0f', median=True)}.",
+            share_in_words(fit),
+        ]
     if "in_incidence" in posterior:
         for term, share in posterior["in_incidence"].mean(("chain", "draw")).to_series().items():
             side, share = ("incidence", share) if share >= 0.5 else ("detection", 1 - share)

@@ -1,11 +1,15 @@
 """Whose belief a Poisson-logistic fit rests on, and what to do if it does not suit the data."""
 
-from scipy.special import expit
+from collections.abc import Iterator
 
 from toolkit.inference.fit import Fit
-from toolkit.inference.forms import how_to_set, whose_belief
-from toolkit.inference.priors import chosen_by_user
-from toolkit.intervals import ends
+from toolkit.inference.forms import (
+    HOW_TO_BE_GENERAL,
+    HOW_TO_WIDEN,
+    against_belief,
+    belief_in_share,
+    is_general,
+)
 
 WORDS = {
     "expected_unreported": "the number of cases missed",
@@ -24,20 +28,34 @@ WORDS = {
     "zero_inflation": "the share of rows that are empty whatever the incidence",
     "incidence_probability": "the prior chance that a floating term acts on incidence",
 }
-_SET_SHARE = f"its log-odds as {how_to_set('detection_intercept', 'Normal(MEAN, SD)')}"
+_DRIVEN = (
+    "Leave out of detection= (--detection) any covariate that the cases themselves drive, as "
+    "outbreaks drive tests."
+)
 
 
 def belief(fit: Fit) -> str:
     """Whose belief sets the level."""
-    low, high = expit(fit.priors.detection_intercept.quantile(ends()))
-    theirs = "detection_intercept" in chosen_by_user(fit.priors)
-    return whose_belief(low, high, theirs, "which is only a guess", _SET_SHARE)
+    said = belief_in_share(fit, "detection_intercept")
+    if names := ", ".join(fit.options["detection"]):
+        said += (
+            f" It also assumes that what bears on reporting ({names}) has no other tie to cases."
+        )
+    return said
 
 
 def remedy(fit: Fit) -> str:
     """What to do when the model does not suit the data."""
-    noise = "Allow for extra noise with family='negbin', or --family negbin. "
-    return noise * (fit.options["family"] != "negbin") + (
-        "Leave out of detection= (--detection) any covariate that the cases themselves drive, as "
-        "outbreaks drive tests, and check the priors (priors=, --prior)."
-    )
+    steps = [_DRIVEN] * bool(fit.options["detection"])
+    if not is_general(fit.options):
+        return " ".join([f"Instead, {HOW_TO_BE_GENERAL}.", *steps])
+    if fit.options["family"] != "negbin":
+        steps.append("Allow for extra noise with family='negbin', or --family negbin.")
+    return " ".join([*steps, HOW_TO_WIDEN])
+
+
+def checks(fit: Fit) -> Iterator[str]:
+    """A concern if the curve of detection, and not the belief, has set the level."""
+    if is_general(fit.options):
+        advice = f" {_DRIVEN}" * bool(fit.options["detection"])
+        yield from against_belief(fit, fit.priors.detection_intercept, advice)

@@ -10,6 +10,7 @@ from toolkit.arguments import whole_number
 from toolkit.data.neighbours import Neighbours
 from toolkit.data.reading import Source
 from toolkit.inference.fit import Fit, require_fit
+from toolkit.inference.forms import Found
 from toolkit.inference.priors import priors_or_default
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import seeded
@@ -18,7 +19,7 @@ from ..counts import draw_counts, draw_factor, draw_poisson
 from ..design import Design
 from ..inputs import prepare
 from ..kernels.graph import draw_structured
-from ..model import Draws, Priors, log_probability, rates
+from ..model import PAPER_FAMILY, Draws, Priors, in_form, log_probability, rates
 
 _CELLS_AT_ONCE, _CELLS_IN_ALL = 500_000, 20_000_000
 Compute = Callable[[Draws], Mapping[str, Any]]
@@ -61,6 +62,8 @@ def prior_predictive(
     data: Source,
     *,
     priors: Priors | None = None,
+    form: str | None = None,
+    found: Found | None = None,
     incidence: Sequence[str] = (),
     detection: Sequence[str] = (),
     floating: Sequence[str] = (),
@@ -68,7 +71,7 @@ def prior_predictive(
     trend_areas: Sequence[str] = (),
     trend_in: str = "incidence",
     robust: bool = True,
-    family: str = "poisson",
+    family: str = PAPER_FAMILY,
     columns: Mapping[str, str] | None = None,
     draws: int = 1000,
     seed: int | None = None,
@@ -84,9 +87,10 @@ def prior_predictive(
         The posterior's variables and ``cases``, as one chain.
     """
     priors, rng = priors_or_default(Priors, priors), seeded(seed)
-    table, options = prepare(
-        data,
-        columns,
+    priors, given = in_form(
+        priors,
+        form=form,
+        found=found,
         incidence=incidence,
         detection=detection,
         floating=floating,
@@ -96,6 +100,7 @@ def prior_predictive(
         robust=robust,
         family=family,
     )
+    table, options = prepare(data, columns, **given)
     design, draws = Design(table.frame, options), whole_number("draws", draws, 1)
     require_memory(draws, len(design.cases) + 3 * len(design.first_rows))
     drawn = {name: getattr(priors, name).sample(draws, seed=rng) for name in design.scalars}

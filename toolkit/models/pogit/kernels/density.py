@@ -57,12 +57,14 @@ SLOTS = {
 PARAMETER = record_type([("slot", "i8"), ("cubed", "i8"), *PRIOR_FIELDS])
 # What a move can change, from the dearest to the cheapest. A jump changes the model too.
 JUMP, COEFFICIENTS, SCALES, MAP, OWN = range(5)
-CENTRE, PRECISION = range(2)  # the rows of `Target.pseudo`
+# The rows of `Target.pseudo`. Overdispersion blurs a pseudo-observation: its precision is PRECISION
+# over (SHARP + BLUR * overdispersion).
+CENTRE, PRECISION, SHARP, BLUR = range(4)
 # The rows of `State.areas`. `condition` fills the first five. GAP is the effect that would put an
 # area at its pseudo-observation, TRUST the precision with which that speaks of the structured
 # effect, and MEAN that effect's mean. SHIFT is the intercept and both effects together.
-GAP, TRUST, MEAN, SHARE, SPARE = range(5)
-MAP_WHITE, OWN_WHITE, STRUCTURED, UNSTRUCTURED, SHIFT, RESIDUAL = range(5, 11)
+GAP, TRUST, MEAN, SHARE, SPARE, BLURRED = range(6)
+MAP_WHITE, OWN_WHITE, STRUCTURED, UNSTRUCTURED, SHIFT, RESIDUAL = range(6, 12)
 
 
 class Target(NamedTuple):
@@ -202,7 +204,7 @@ def find_residuals(counts: Counts, precision: Array, state: State, rates: Rates)
 @kernel
 def log_density_at(target: Target, state: State, rates: Rates, changed: int) -> float:
     """The log density, without the whitened effects' term. It redoes only what was ``changed``."""
-    model, precision = int(state.model[0]), target.pseudo[PRECISION]
+    model, precision = int(state.model[0]), state.areas[BLURRED]
     if changed <= SCALES:
         total = target.model_prior[model] + unpack(target.parameters, state.point, state.values)
         if not total > -math.inf:
@@ -211,6 +213,10 @@ def log_density_at(target: Target, state: State, rates: Rates, changed: int) -> 
             fill_rates(target.counts, state.values, target.sides[model], rates)
         for area in range(len(precision)):
             state.areas[GAP, area] = target.pseudo[CENTRE, area] - rates.areas[LEVEL, area]
+            blur = target.pseudo[SHARP, area] + target.pseudo[BLUR, area] * state.values[SPREAD]
+            precision[area] = target.pseudo[PRECISION, area] / blur
+            if blur != 1.0:
+                total += math.log(blur) / 2
         prior = target.parameters[target.cheap]
         state.marginal[0] = total + condition(target.graph, precision, prior, state)
     if changed <= MAP:
@@ -250,6 +256,7 @@ def build_target(design: Design, priors: Priors) -> Target:
         prior = getattr(priors, name)
         cubed = prior.support()[0] > -math.inf and slot != STRUCTURED_SD
         parameters.append((slot, cubed, *pack(prior)))
+    blur = (design.family == "negbin") * totals / np.diff(counts.first)
     return Target(
         counts,
         graph,
@@ -257,7 +264,7 @@ def build_target(design: Design, priors: Priors) -> Target:
         slots.index(("incidence_intercept", INTERCEPT)),
         np.ascontiguousarray(design.sides(models)),
         np.log(np.where(models, chance, 1 - chance)).sum(axis=1),
-        np.array([np.log(totals + 0.5), totals + 0.5]),
+        np.array([np.log(totals + 0.5), totals + 0.5, np.ones(len(totals)), blur]),
     )
 
 

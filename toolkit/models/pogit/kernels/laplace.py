@@ -110,7 +110,11 @@ def with_pseudo_observations(target: Target, model: int, peak: Mode) -> Target:
     expected, seen = (np.add.reduceat(weights * x, counts.first[:-1]) for x in (mean, counts.cases))
     # The floor keeps an area that is far above its expectation from overshooting.
     precision = np.maximum(expected, 1e-3 + seen / 10)
-    pseudo = np.array([np.log(expected) + (seen - expected) / precision, precision])
+    sharp, blur = np.ones(len(seen)), np.zeros(len(seen))
+    if counts.family == NEGBIN:
+        sharp = expected / np.add.reduceat(mean, counts.first[:-1])
+        blur = (1 - sharp) / spread
+    pseudo = np.array([np.log(expected) + (seen - expected) / precision, precision, sharp, blur])
     if not np.isfinite(pseudo).all():
         return target
     return target._replace(pseudo=pseudo, counts=counts._replace(weights=weights))

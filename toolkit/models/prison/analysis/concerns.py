@@ -3,18 +3,24 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import expit
 
 from toolkit.inference.concerns import thinned
 from toolkit.inference.fit import Fit
-from toolkit.inference.forms import how_to_set, whose_belief
+from toolkit.inference.forms import (
+    HOW_TO_BE_GENERAL,
+    HOW_TO_WIDEN,
+    against_belief,
+    belief_in_share,
+    is_general,
+)
 from toolkit.inference.priors import chosen_by_user
-from toolkit.intervals import ends
 
 from ..design import Design
 
 WORDS = {
     "total_cases": "the true number of cases",
+    "found": "the share of infections reported",
+    "reported_intercept": "the log-odds of a reported case at average wastewater",
     "mean_p_case": "the average chance of a case in a week",
     "persistence": "how much of a week's drift carries over",
     "reporting_effect": "a covariate's effect on the log-odds of being reported",
@@ -25,21 +31,20 @@ WORDS = {
     "reporting_sd": "the size of each week's noise in reporting",
     "shape": "how closely a count keeps to its mean",
 }
-_SET_SHARE = how_to_set("reporting_intercept", "Normal(MEAN, SD)")
+_APART = (
+    " This form takes each facility's share to be independent, so the total's interval is too "
+    "narrow if they are alike."
+)
 _SATURATED = 0.01
 _ALL_OR_NOTHING = 5  # with a wider prior sd on the log-odds, few shares lie between the two
 
 
 def belief(fit: Fit) -> str:
     """Whose belief sets the level."""
-    chosen = chosen_by_user(fit.priors)
     if fit.options["link"] == "log":
-        low, high = expit(fit.priors.reporting_intercept.quantile(ends()))
-        theirs = "reporting_intercept" in chosen
-        return whose_belief(
-            low, high, theirs, "which is only a guess", f"its log-odds as {_SET_SHARE}"
-        )
-    whose = "your" if "reporting_effect" in chosen else "the default"
+        apart = not is_general(fit.options) and fit.posterior.sizes["facility"] > 1
+        return belief_in_share(fit, "reporting_intercept") + _APART * apart
+    whose = "your" if "reporting_effect" in chosen_by_user(fit.priors) else "the default"
     return (
         f"The level of this answer rests on {whose} prior for reporting, and on a link to "
         "wastewater that was made for Kentucky's prisons in 2021."
@@ -48,19 +53,13 @@ def belief(fit: Fit) -> str:
 
 def remedy(fit: Fit) -> str:
     """What to do when the model does not suit the data."""
-    if fit.options["link"] == "log":
-        return (
-            "Check the table, and then the priors and the fixed sizes of the noise (shape, "
-            "drift_sd and reporting_sd), with priors= or --prior."
-        )
-    return (
-        "Instead, use link='log', or --link log, and give the log-odds that a case is reported "
-        f"as {_SET_SHARE}."
-    )
+    return HOW_TO_WIDEN if is_general(fit.options) else f"Instead, {HOW_TO_BE_GENERAL}."
 
 
 def checks(fit: Fit) -> Iterator[str]:
-    """A concern if the size of a covariate, and not the data, has settled the share reported."""
+    """A concern if the model's shape or a covariate's size has settled the share reported."""
+    if is_general(fit.options):
+        yield from against_belief(fit, fit.priors.reporting_intercept)
     if fit.options["link"] == "log":
         return
     shares, stuck = thinned(fit).posterior["p_report"].mean("week").median(("chain", "draw")), 0

@@ -5,20 +5,22 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import xarray as xr
 from numpy.random import Generator
+from scipy.special import log_expit
 
 from toolkit.arguments import whole_number
 from toolkit.arrays import Array
 from toolkit.data.reading import Source
 from toolkit.inference.fit import Fit
+from toolkit.inference.forms import Found, share_in_words
 from toolkit.inference.priors import priors_or_default
 from toolkit.intervals import in_words
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import seeded
 
 from ..counts import draw_count, draw_persistence, draw_week, run_drift
-from ..design import Design, Facility
-from ..inputs import read
-from ..model import Priors, log_probability
+from ..design import EFFECTS, INTERCEPT, Design, Facility
+from ..inputs import PAPER_LINK, link_of, read
+from ..model import Priors, in_form, log_probability
 
 
 def draw_weeks(
@@ -42,7 +44,9 @@ def prior_predictive(
     data: Source,
     *,
     priors: Priors | None = None,
-    link: str = "linear",
+    form: str | None = None,
+    found: Found | None = None,
+    link: str = PAPER_LINK,
     order: int = 1,
     reporting: Sequence[str] | None = None,
     signal_scale: float = 1000.0,
@@ -61,12 +65,19 @@ def prior_predictive(
         The posterior's variables and ``cases``, as one chain.
     """
     priors, rng = priors_or_default(Priors, priors), seeded(seed)
+    link = link_of(link, form, found)
     table = read(data, columns=columns, link=link, reporting=reporting, signal_scale=signal_scale)
-    design = Design(table.frame, link, order, reporting, signal_scale)
+    design = Design(table.frame, link, order, reporting, signal_scale, form=form, found=found)
+    priors = in_form(priors, design.general)
     size = (1, whole_number("draws", draws, 1), len(design.facilities))
     require_memory(draws, 2 * len(design.facilities) * len(design.weeks))
     means, sds = design.coefficient_priors(priors)
     coefficients = rng.normal(means, sds, (*size, len(means)))
+    if design.general:
+        share = priors.reporting_intercept.sample((*size[:2], 1), seed=rng)
+        coefficients[..., EFFECTS] = share
+        if design.by_reports(priors):
+            coefficients[..., INTERCEPT] += log_expit(0.0) - log_expit(share)
     persistence = draw_persistence(priors.persistence, size[1] * size[2], design.order, rng)
     return draw_weeks(design, priors, coefficients, persistence.reshape(*size, -1), rng)
 
@@ -112,9 +123,15 @@ def describe(fit: Fit) -> list[str]:
     count = fit.posterior.sizes["facility"]
     total = fit.posterior["total_cases"].sum("facility")
     estimate = in_words(total, lambda n: f"{n:,.0f}" if n < 1e9 else f"{n:.1e}", median=True)
+    if "found" in fit.posterior:
+        said = [f"The model puts the true number at {estimate}.", share_in_words(fit)]
+    else:
+        said = [
+            f"The model puts the true number at {estimate}, a figure that leans on the priors for "
+            "reporting."
+        ]
     return [
         f"{count:,} {'facility' if count == 1 else 'facilities'} reported "
         f"{fit.data['cases'].sum():,.0f} cases in {fit.data['cases'].count():,} weekly counts.",
-        f"The model puts the true number at {estimate}, a figure that leans on the priors for "
-        "reporting.",
+        *said,
     ]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import product
 from os import PathLike
 from typing import Any
@@ -12,6 +11,7 @@ import pandas as pd
 from toolkit.arguments import positive_number, proportion
 from toolkit.inference.distributions import Normal
 from toolkit.inference.fit import Fit, require_fit
+from toolkit.inference.priors import changed
 from toolkit.inference.studies import run_study
 
 from .. import fitting
@@ -27,11 +27,11 @@ def _one_fit(
     probability: float,
     seed: int,
 ) -> pd.DataFrame:
-    changed: dict[str, Any] = {
+    varied: dict[str, Any] = {
         name: Normal(getattr(priors, name).mean, math.sqrt(variance))
         for name, variance in variances.items()
     }
-    fit = fitting.fit(data, priors=replace(priors, **changed), seed=seed, progress=False, **options)
+    fit = fitting.fit(data, priors=changed(priors, varied), seed=seed, progress=False, **options)
     table = thresholds(fit, probabilities=[probability]).droplevel("probability")
     table["total_cases"] = fit.posterior["total_cases"].median(("chain", "draw")).to_series()
     table = table.assign(converged=fit.converged).reset_index()

@@ -44,9 +44,10 @@ class Setup(NamedTuple):
     weights: Array
 
     @classmethod
-    def of(cls, design: Design, priors: Priors) -> "Setup":
-        """Pack the priors."""
-        means, sds = design.coefficient_priors(priors)
+    def of(cls, design: Design, priors: Priors, chain: "Chain") -> "Setup":
+        """Pack the priors, given where a chain stands."""
+        share = chain.coefficients[0, EFFECTS] if design.general else 0.0
+        means, sds = design.coefficient_priors(priors, share)
         persistence = priors.persistence.mean, priors.persistence.sd
         weights = np.where(sds > 0, sds, math.inf) ** -2
         return cls(priors.drift_sd**-2, priors.reporting_sd**-2, persistence, means, weights)
@@ -72,9 +73,9 @@ def directions_of(facility: Facility, sds: Array) -> Array:
 
     Population and occupancy rise and fall together, so steps along either alone would be tiny.
     """
-    scaled = facility.covariates * sds[EFFECTS:]
-    directions = np.diag(sds)
-    directions[EFFECTS:, EFFECTS:] = np.linalg.eigh(scaled.T @ scaled)[1].T * sds[EFFECTS:]
+    free = EFFECTS + np.flatnonzero(sds[EFFECTS:])
+    scaled, directions = facility.covariates[:, free - EFFECTS] * sds[free], np.diag(sds)
+    directions[np.ix_(free, free)] = np.linalg.eigh(scaled.T @ scaled)[1].T * sds[free]
     directions = directions[sds > 0]
     effects = facility.level(directions) + facility.reporting_line(directions)
     return directions / np.sqrt(1 + (effects**2).sum(axis=1, keepdims=True) / 10)
@@ -116,7 +117,8 @@ def first_weeks(facility: Facility, coefficients: Array, priors: Priors, rng: Ge
 
 def start(design: Design, priors: Priors, rng: Generator) -> Chain:
     """A random first state."""
-    facilities, (means, sds) = design.facilities, design.coefficient_priors(priors)
+    share = priors.reporting_intercept.sample(seed=rng) if design.general else 0.0
+    facilities, (means, sds) = design.facilities, design.coefficient_priors(priors, share)
     directions = np.array([directions_of(facility, sds) for facility in facilities])
     pairs = zip(facilities, directions, strict=True)
     effects = np.ascontiguousarray(np.hstack([f.level(d) + f.reporting_line(d) for f, d in pairs]))

@@ -14,6 +14,7 @@ from toolkit.inference.forms import (
     against_belief,
     is_general,
     percent,
+    share_in_words,
     whose_belief,
 )
 from toolkit.inference.priors import chosen_by_user
@@ -57,8 +58,7 @@ def describe(fit: Fit) -> list[str]:
         f"The model puts the share infected at {estimate}.",
     ]
     if "found" in fit.posterior:
-        share = in_words(fit.posterior["found"], percent, median=True)
-        sentences.append(f"That makes the share of infections reported {share}.")
+        sentences.append(share_in_words(fit))
     return sentences
 
 

@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
 
 from toolkit.arrays import Array, Indices
 from toolkit.inference.distributions import Distribution, pack
-from toolkit.inference.forms import TYPICAL_SPECIFICITY
+from toolkit.inference.surveys import TYPICAL_SPECIFICITY
 from toolkit.samplers.compiled import expit, inner_kernel, kernel, softplus
 from toolkit.samplers.packed_priors import PRIOR_FIELDS, PackedPrior, log_prior
 from toolkit.samplers.uncompiled import record_type
@@ -64,6 +65,9 @@ class Target(NamedTuple):
     fixed: Array  # the value of each that is not estimated
     free: Indices  # the positions of those that are
     on_precision: bool  # whether the prior for SD is one for 1 / SD^2
+    level: float  # the log-odds of the median reported rate
+    trade: int  # the place of FOUND_EFFECT in a point, or -1 without deprivation
+    crowded: bool  # whether most may be infected, which makes a long tail that warm-up can miss
 
     @classmethod
     def of(cls, data: pd.DataFrame, priors: Any, survey: Survey) -> "Target":
@@ -93,6 +97,9 @@ class Target(NamedTuple):
             np.array(fixed),
             np.flatnonzero([name in shared for name in NAMES]),
             on_precision,
+            float(logit(np.median(rate))),
+            FOUND_EFFECT if "deprivation" in data else -1,
+            bool(logit(np.median(rate)) > priors.found_intercept.quantile(0.01) - 0.7),
         )
 
 
@@ -121,13 +128,16 @@ def _expected_specificity(values: Array, target: Target) -> tuple[float, float]:
 
 
 @inner_kernel
-def shared_values(point: Array, target: Target, values: Array) -> float:
-    """Turn a point into the shared parameters. Returns their log prior, with the log Jacobian."""
+def _divide(point: Array, level: float, target: Target, values: Array) -> float:
+    """Divide the reported rates' level, slope and spread between r and SN.
+
+    ``level`` is the log-odds of a typical area's rate. Returns the log Jacobian.
+    """
     for i in range(len(values)):
         values[i] = target.fixed[i]
     for i in range(len(point)):
         values[target.free[i]] = point[i]
-    rate, total = expit(values[ETA]), 0.0
+    rate, total = expit(level), 0.0
     odds, found_odds = from_product(rate, values[MU])
     values[ETA], values[MU] = math.log(odds), math.log(found_odds)
     spared, missed = 1.0 / (1.0 + odds), 1.0 / (1.0 + found_odds)
@@ -145,12 +155,33 @@ def shared_values(point: Array, target: Target, values: Array) -> float:
     values[SD] = radius * math.cos(angle) / reach
     values[FOUND_SD] = radius * math.sin(angle) / (missed + 0.05)
 
+    # Both effects tilt them: hold the slope, and a trade that counts from where they bend least.
+    # A trade and its opposite bend them alike, so the posterior may have a mode at each.
+    length = math.sqrt(spared * spared + missed * missed)
+    slope = values[EFFECT] / (spared * (1.0 - missed) + missed * (1.0 - spared))
+    trade = values[FOUND_EFFECT] / length
+    values[EFFECT] = slope * (1.0 - missed) - missed * trade
+    values[FOUND_EFFECT] = slope * (1.0 - spared) + spared * trade
+    return total - (target.trade >= 0) * math.log(length)
+
+
+@inner_kernel
+def _sag(v: Array) -> float:
+    """About how far the areas' mean log rate lies below a typical area's, as the curves bend."""
+    r, sn = expit(v[ETA]), expit(v[MU])
+    of_sn = v[FOUND_EFFECT] ** 2 + (v[TILT] * v[SD]) ** 2 + v[FOUND_SD] ** 2
+    sag = (r * (1.0 - r) * (v[EFFECT] ** 2 + v[SD] ** 2) + sn * (1.0 - sn) * of_sn) / 2
+    return sag / (1.0 - r * sn + sag)
+
+
+@inner_kernel
+def shared_values(point: Array, target: Target, values: Array) -> float:
+    """Turn a point into the shared parameters. Returns their log prior, with the log Jacobian."""
+    _divide(point, target.level, target, values)  # at a fixed level, so the sag has no Jacobian
+    total = _divide(point, point[ETA] + _sag(values), target, values)
     for i in target.free:
         prior, value = target.priors[i], values[i]
-        if i == EFFECT:
-            value = values[i] = (value - missed * values[FOUND_EFFECT]) / spared
-            total -= math.log(spared)
-        elif i == TEST_SP:
+        if i == TEST_SP:
             centre, spread = _expected_specificity(values, target)
             margin = min(spread, (prior.high - prior.low) / 2)
             centre = max(prior.low + margin, min(centre, prior.high - margin))

@@ -48,6 +48,7 @@ class Chain(NamedTuple):
     new_values: Array
     trial: Array
     shape: tuple[Array, ...]  # a centre, a square root of the covariance, and its inverse
+    mirror: Array  # 1 or -1 for each coordinate: the shape describes the point times this
     steps: Array  # one for each area, and then that of the shared parameters
 
 
@@ -82,6 +83,19 @@ def update_areas(chain: Chain, target: Target, gain: float, rng: Generator) -> N
 
 
 @inner_kernel
+def _move_if_accepted(chain: Chain, target: Target, correction: float, rng: Generator) -> bool:
+    log_p = log_density_at(chain.new_point, target, chain.new_values, chain.trial)
+    if not accept(log_p - chain.log_p[0] + correction, rng):
+        return False
+    chain.log_p[0] = log_p
+    overwrite(chain.point, chain.new_point)
+    overwrite(chain.values, chain.new_values)
+    for row in range(PREVALENCE, LOG_P + 1):
+        overwrite(chain.areas[row], chain.trial[row])
+    return True
+
+
+@inner_kernel
 def update_shared(chain: Chain, target: Target, afresh: bool, gain: float, rng: Generator) -> None:
     """A random walk, or an independence proposal from a t. The whitened areas stay as they are."""
     new, (centre, root, inverse) = chain.new_point, chain.shape
@@ -89,26 +103,32 @@ def update_shared(chain: Chain, target: Target, afresh: bool, gain: float, rng: 
     step, correction = chain.steps[-1] * (0.3 + 1.4 * rng.random()), 0.0
     if afresh:
         step = math.sqrt(_TAILS / 2 / rng.standard_gamma(_TAILS / 2))
-    overwrite(new, centre if afresh else chain.point)
+    for i in range(len(new)):
+        new[i] = centre[i] if afresh else chain.mirror[i] * chain.point[i]
     before = after = _TAILS
     for j in range(len(new)):
         change, standard = step * rng.standard_normal(), 0.0
         for i in range(len(new)):
             new[i] += root[i, j] * change
-            standard += inverse[j, i] * (chain.point[i] - centre[i])
+            standard += inverse[j, i] * (chain.mirror[i] * chain.point[i] - centre[i])
         before, after = before + standard * standard, after + change * change
     if afresh:
         correction = (_TAILS + len(new)) / 2 * math.log(after / before)
-    log_p = log_density_at(new, target, chain.new_values, chain.trial)
-    accepted = accept(log_p - chain.log_p[0] + correction, rng)
-    if accepted:
-        chain.log_p[0] = log_p
-        overwrite(chain.point, new)
-        overwrite(chain.values, chain.new_values)
-        for row in range(PREVALENCE, LOG_P + 1):
-            overwrite(chain.areas[row], chain.trial[row])
+    for i in range(len(new)):
+        new[i] *= chain.mirror[i]
+    accepted = _move_if_accepted(chain, target, correction, rng)
     if not afresh:
         chain.steps[-1] = adapt_step(chain.steps[-1], accepted, gain, 0.25)
+
+
+@inner_kernel
+def reflect(chain: Chain, target: Target, rng: Generator) -> None:
+    """Try the opposite trade between deprivation's two effects, and mirror the proposals."""
+    if target.trade >= 0 and rng.random() < 0.5:
+        overwrite(chain.new_point, chain.point)
+        chain.new_point[target.trade] *= -1.0
+        if _move_if_accepted(chain, target, 0.0, rng):
+            chain.mirror[target.trade] *= -1.0
 
 
 def reshaped(chain: Chain, centre: Array, root: Array) -> Chain:
@@ -151,5 +171,6 @@ def start(target: Target, mode: Mode, rng: Generator) -> Chain:
         offset /= 2
     steps = np.r_[np.full(areas.shape[1], 0.9), 0.5]
     room = np.empty(len(offset)), values.copy(), areas.copy()
-    chain = Chain(mode.point + offset, values, areas, np.array([log_p]), *room, (), steps)
+    here = mode.point + offset, values, areas, np.array([log_p])
+    chain = Chain(*here, *room, (), np.ones(len(offset)), steps)
     return reshaped(chain, mode.point, mode.root)
