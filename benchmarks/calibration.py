@@ -1,6 +1,6 @@
 """Calibrate every sampler, and print the table for book/reference/validation.md.
 
-python -m benchmarks.calibration [MODEL ...] [--replicates N] [--resume FOLDER]
+python -m benchmarks.calibration [MODEL ...] [--replicates N] [--variant WORDS] [--resume FOLDER]
 """
 
 import sys
@@ -18,13 +18,15 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--resume", help="a folder in which to keep finished replicates")
+    parser.add_argument("--variant", default="", help="only the variants whose names hold this")
     settings = vars(parser.parse_args())
+    words = settings.pop("variant")
     chosen = [toolkit.models.find(name).name for name in settings.pop("models")]
 
     print("| Model | Variant | Replicates | Quantities | 90% intervals cover | Least p | Result |")
     print("|---|---|--:|--:|--:|--:|---|")
     failed = False
-    for design in (design for design in DESIGNS if design.model in chosen):
+    for design in (each for each in DESIGNS if each.model in chosen and words in each.variant):
         model = toolkit.models.find(design.model)
         result = toolkit.calibrate(model, design.data(), **settings, **design.options)
         table = result.summary()

@@ -42,6 +42,20 @@ _PERSISTENT = prison.Priors(persistence=Normal(0.2, 0.3))
 _LOG_LINK = prison.Priors(
     intercept=Normal(0.5, 1), slope=Normal(1, 0.5), persistence=Normal(0.3, 0.3)
 )
+_REPORTED = prison.Priors(reported_intercept=Normal(1, 2), slope=Normal(1, 0.5))
+_NOISY = prison.Priors(intercept=Normal(2, 1), slope=Normal(1, 0.5), reporting_sd=0.7)
+_REGIONS = betabinomial.Priors(
+    baseline=Normal(-1.5, 0.7),
+    trend=Normal(0, 0.5),
+    constant_effect=Normal(0, 0.5),
+    time_effect=Normal(0, 1),
+    test_intercept=Normal(-2, 0.5),
+    test_growth=Normal(0, 1),
+    testing=Gamma(2, 4),
+    growth_sd=HalfNormal(1),
+    test_precision=Gamma(4, 0.02),
+    case_precision=Gamma(4, 0.08),
+)
 _TESTING = betabinomial.Priors(
     baseline=Normal(-1, 1),
     trend=Normal(0, 1),
@@ -107,6 +121,15 @@ DESIGNS = [
     ),
     *_designs(
         prison,
+        {"facilities": 2, "weeks": 12},
+        {"draws": 400, "warmup": 100, "found": [0.1, 0.6]},
+        {
+            "general": {"priors": _REPORTED},
+            "general, with a covariate and noise": {"reporting": ["occupancy"], "priors": _NOISY},
+        },
+    ),
+    *_designs(
+        prison,
         {"facilities": 1, "weeks": 6},
         {"draws": 2500, "warmup": 200, "method": "textbook", "priors": _PERSISTENT},
         {
@@ -125,10 +148,26 @@ DESIGNS = [
         },
     ),
     *_designs(
+        svi2rt,
+        {"survey": 10, "tested": 100},
+        {"draws": 384, "warmup": 160, "form": "general"},
+        {
+            "general": {},
+            "general, with a vaccine and a variant": {
+                "vaccination_rate": 0.01,
+                "variant_seed": 0.05,
+            },
+        },
+    ),
+    *_designs(
         betabinomial,
         {"regions": 4, "days": 12, "population": 2000},
         {"draws": 300, "warmup": 150, "covariates": ["suppression"], "priors": _TESTING},
-        {"logit link": {}, "rate link": {"link": "rate"}},
+        {
+            "logit link": {},
+            "rate link": {"link": "rate"},
+            "general": {"form": "general", "priors": _REGIONS},
+        },
     ),
     *_designs(
         pogit,
@@ -152,6 +191,7 @@ DESIGNS = [
                 "trend_areas": _AREAS[:3],
                 "trend_in": "floating",
             },
+            "general": {"found": [0.1, 0.6]},
         },
     ),
 ]

@@ -7,3 +7,10 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]  # of numbers, with any shape
 Indices = NDArray[np.int64]
+
+
+def views(*shapes: Any) -> list[Array]:
+    """A vector of zeros, and then a stretch of it in each of the shapes."""
+    ends = np.cumsum([np.prod(shape) for shape in shapes])
+    everything = np.zeros(ends[-1])
+    return [everything, *map(np.reshape, np.split(everything, ends[:-1]), shapes)]

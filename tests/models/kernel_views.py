@@ -7,8 +7,10 @@ coordinates taken out. Jacobians come from finite differences, and not from the 
 import numpy as np
 from scipy.special import expit, log_expit
 
+from toolkit.models.betabinomial import general_sampler
 from toolkit.models.betabinomial.kernels import coordinates
 from toolkit.models.betabinomial.kernels import density as betabinomial_density
+from toolkit.models.betabinomial.kernels import general_density as general_regions
 from toolkit.models.betabinomial.panel import Panel
 from toolkit.models.pogit.design import Design as PogitDesign
 from toolkit.models.pogit.kernels import density as pogit_density
@@ -18,8 +20,7 @@ from toolkit.models.prison.kernels import moves as prison_moves
 from toolkit.models.prison.kernels import state as prison_state
 from toolkit.models.svi2rt.inputs import Assumptions
 from toolkit.models.svi2rt.kernels import density as svi2rt_density
-from toolkit.models.svi2rt.model import PARAMETERS
-from toolkit.models.svi2rt.solver import draw_parameters
+from toolkit.models.svi2rt.solver import Course, completed, draw_parameters, quantities
 from toolkit.models.zipcode.inputs import Survey
 from toolkit.models.zipcode.kernels import general_density
 from toolkit.models.zipcode.kernels import moves as zipcode_moves
@@ -108,20 +109,38 @@ def prison(fit, rng):
 
 def svi2rt(fit, rng):
     assumed = Assumptions.of(fit)
-    setting = assumed.setting()
-    target = svi2rt_density.Target.of(fit.data, assumed.days(fit.data["date"]), fit.priors)
+    course, days = Course.of(assumed, fit.data["date"]), assumed.days(fit.data["date"])
+    target = svi2rt_density.Target.of(fit.data, days, fit.priors, assumed.general)
 
     def natural(point):
         parameters = np.empty(len(point))
         svi2rt_density.to_natural(point, target, parameters)
         return parameters
 
-    x = svi2rt_density.to_unbounded(draw_parameters(fit.priors, setting, 1, rng), target)[0]
-    total = svi2rt_density.log_posterior(x[None], setting, target)[0]
-    return dict(zip(PARAMETERS, natural(x), strict=True)), total - log_jacobian(natural, x)
+    x = svi2rt_density.to_unbounded(draw_parameters(fit.priors, course, 1, rng), target)[0]
+    total = svi2rt_density.log_posterior(x[None], course.setting, target)[0]
+    named = quantities(completed(natural(x)[None], fit.priors, course)[0][0], course, days)
+    return named, total - log_jacobian(natural, x)
+
+
+def general_betabinomial(fit, rng):
+    k = general_regions
+    target = k.Target.of(Panel.of(fit.data, fit.options["covariates"], True), fit.priors)
+    state = k.blank(target)
+    state.everything[:] = rng.normal(0, 0.5, len(state.everything))
+    state.scales[:], state.shared[-1] = rng.gamma(3, [0.2, 0.2, 30, 90]), rng.random()
+    state.testing[:] = rng.random(len(state.testing))
+    total = 0.0
+    for outcome in (k.CASES, k.TESTS):
+        k.evaluate(target, state, outcome)
+        total += k.precision_term(target.counts[outcome, 1], state.scales[k.PRECISIONS + outcome])
+    named = general_sampler.named(*(part.reshape(1, -1) for part in state[1:5]))
+    return {name: x[0] for name, x in named.items()}, total + k.log_density(target, state)
 
 
 def betabinomial(fit, rng):
+    if "form" in fit.options:
+        return general_betabinomial(fit, rng)
     options, panel = fit.options, Panel.of(fit.data, fit.options["covariates"])
     weight = options["scale_weight"] * options["scale_prior"]
     target = betabinomial_density.make_target(

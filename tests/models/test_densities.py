@@ -54,6 +54,23 @@ also(
         precision=Gamma(3, 1), survey_sensitivity=0.8, survey_specificity=1
     ),
 )
+for name in ("beta", "beta_vaccinated"):
+    also(
+        "svi2rt",
+        f"general, with a prior for {name}",
+        form="general",
+        coverage={"2021-04-23": 0.2, "2021-07-01": 0.6},
+        variant_advantage=2.0,
+        data=lambda: toolkit.svi2rt.simulate(14, tested=100, seed=1).data,
+        priors=toolkit.svi2rt.Priors(**{name: Gamma(8, 30)}, sensitivity=0.8),
+    )
+also(
+    "betabinomial",
+    "general, with weeks and gaps",
+    form="general",
+    priors=None,
+    data=lambda: toolkit.betabinomial.simulate(4, 70, seed=1).data.iloc[::7].drop([0, 14]),
+)
 also("betabinomial", "scale prior", scale_prior=True, scale_weight=0.3)
 also("betabinomial", "scale prior without Eq. 18", scale_prior=True, jacobian=False, link="rate")
 also(

@@ -1,7 +1,8 @@
 """What an audit or a survey says about the share found, and how good a survey's test is."""
 
 import math
-from typing import Any
+from numbers import Real
+from typing import Any, cast
 
 import numpy as np
 from scipy import stats
@@ -12,7 +13,7 @@ from toolkit.inference.distributions import Beta, Distribution
 from toolkit.intervals import ends
 
 TYPICAL_SENSITIVITY, TYPICAL_SPECIFICITY = Beta(45, 5), Beta(198, 2)  # of an antibody test
-_GRID = 2000
+_GRID, _SURE = 2000, 100_000
 
 
 def share_found(
@@ -80,3 +81,11 @@ def checked_accuracy(name: str, value: Any) -> float | Distribution:
             raise ValueError(f"{name} lies between 0 and 1, which {value!r} does not. Use a Beta.")
         return value
     return 1.0 if value == 1 and value is not True else proportion(name, value, "Give 0.9 for 90%.")
+
+
+def as_belief(name: str, value: Any) -> Any:
+    """A distribution as it is; for a stated accuracy, a Beta with an sd of 0.002 at the most."""
+    if not isinstance(value, Real):
+        return value
+    share = cast(float, checked_accuracy(name, value))
+    return Beta(round(_SURE * share, 6) + 1, round(_SURE * (1 - share), 6) + 1)

@@ -8,12 +8,14 @@ from toolkit.arguments import flag, positive_number
 from toolkit.data.reading import Source
 from toolkit.data.table import Table
 from toolkit.inference.fit import Fit, finish_fit
+from toolkit.inference.forms import is_general
 from toolkit.inference.model import Model, model_name
 from toolkit.inference.priors import priors_or_default
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import Run, run_chains, stack
 from toolkit.samplers.progress import announcing_compilation
 
+from . import general_sampler
 from .analysis import concerns
 from .analysis.predictive import (
     describe,
@@ -22,10 +24,12 @@ from .analysis.predictive import (
     posterior_predictive,
     prior_predictive,
 )
+from .general import ONLY_GENERAL, ONLY_PAPER, in_form
 from .inputs import covariate_names, read
 from .kernels.density import make_target
+from .kernels.general_density import Target
 from .kernels.laplace import laplace_approximation
-from .model import EFFECTS, PRODUCTS, Priors, check_link
+from .model import EFFECTS, PRODUCTS, Priors, is_general_form
 from .panel import Panel
 from .plots.estimates import plot_effects, plot_infection, plot_predictive, plot_testing
 from .sampler import sample_chain
@@ -37,6 +41,7 @@ def fit(
     data: Source,
     *,
     priors: Priors | None = None,
+    form: str | None = None,
     covariates: Sequence[str] = (),
     link: str = "logit",
     scale_prior: bool = False,
@@ -60,6 +65,9 @@ def fit(
         ``population``. Regions may start on different days, or miss days.
     priors
         Default: ``Priors()``.
+    form
+        ``"paper"``, the default, is the published model. ``"general"`` suits data of your own. Each
+        region has its own level and growth there, and rows may be weeks.
     covariates
         Columns with one value for each region. They are used as given, and the default priors
         suit values of about -2 to 2.
@@ -96,21 +104,28 @@ def fit(
         Its posterior has the parameters named in :class:`Priors`; each region's ``testing``;
         ``infection_rate`` by ``region`` and ``date``; and, for each ``covariate``,
         ``finding_x_constant_effect`` and ``finding_x_time_effect``. Under the logit link the
-        data identify those products, but not their factors or the size of the rate.
+        data identify those products, but not their factors or the size of the rate. The general
+        form adds each region's ``region_level``, ``region_growth`` and ``test_growth``. Its
+        ``finding`` is 1, so its ``infection_rate`` is the expected share of positive tests.
     """
     run = Run.checked(draws, warmup, chains, seed, progress)
     priors, names = priors_or_default(Priors, priors), covariate_names(covariates)
-    check_link(link)
+    general = is_general_form(form, link, scale_prior)
+    priors = in_form(priors, general)
     _check_scale_prior(scale_prior, scale_weight, jacobian)
     table = read(data, columns=columns, covariates=names, cumulative=cumulative, bad_rows=bad_rows)
     if link == "rate":
         _note_low_positivity(table, priors)
-    _require_memory(table, len(names), run)
-    panel = Panel.of(table.frame, names)
-    target = make_target(panel, priors, link, scale_weight if scale_prior else 0, jacobian)
+    _require_memory(table, len(names), general, run)
+    panel = Panel.of(table.frame, names, general)
     with announcing_compilation(run.progress):
-        laplace = laplace_approximation(target, run.spare_stream())
-        sampled = stack(run_chains(partial(sample_chain, target, laplace, run), run))
+        if general:
+            chain = partial(general_sampler.sample_chain, Target.of(panel, priors), priors, run)
+        else:
+            target = make_target(panel, priors, link, scale_weight if scale_prior else 0, jacobian)
+            laplace = laplace_approximation(target, run.spare_stream())
+            chain = partial(sample_chain, target, laplace, run)
+        sampled = stack(run_chains(chain, run))
     stats = panel.label({name: sampled.pop(name) for name in ("step_size", "sweeps")})
     sampled |= products(sampled) | {"infection_rate": infection_rate(sampled, panel)}
     options = {
@@ -121,16 +136,20 @@ def fit(
         "jacobian": bool(jacobian),
         "cumulative": False,
         "bad_rows": bad_rows,
-    }
+    } | ({"form": "general"} if general else {})
     return finish_fit(MODEL, panel.label(sampled), table, priors, run, options, stats)
 
 
-def _require_memory(table: Table, covariates: int, run: Run) -> None:
+def _require_memory(table: Table, covariates: int, general: bool, run: Run) -> None:
     regions, dates = table.frame["region"].nunique(), table.frame["date"].nunique()
     coefficients = 5 + 2 * covariates
-    size = coefficients + regions + 5
+    size = coefficients + (5 if general else 1) * regions + 5
     # The design, each chain's trace, and the square matrices that shape the proposals.
-    working = 4 * regions * dates * coefficients + 3 * size * run.steps + 30 * size**2
+    working = (
+        4 * regions * dates * coefficients
+        + 3 * size * run.steps
+        + 30 * (regions * coefficients**2 if general else size**2)
+    )
     require_memory(run.kept, regions * dates + size, rows=len(table.frame), working=working)
 
 
@@ -154,13 +173,21 @@ def _note_low_positivity(table: Table, priors: Priors) -> None:
         )
 
 
+def _unused_priors(fit: Fit) -> list[str]:
+    absent = ONLY_PAPER if is_general(fit.options) else ONLY_GENERAL
+    return [*absent, *EFFECTS * (not fit.options["covariates"])]
+
+
 MODEL = Model(
     name=model_name(__name__),
     title="Beta-binomial model",
     keys=("region", "date"),
     observed=("tests", "cases"),
     headline=(*PRODUCTS, *EFFECTS, "finding", "test_precision", "case_precision"),
-    monitored=("baseline", "trend", "spread", "test_intercept", "testing", "testing_rate"),
+    monitored=(
+        *("baseline", "trend", "spread", "test_intercept", "testing", "testing_rate"),
+        *("level_sd", "growth_sd"),
+    ),
     priors=Priors,
     read=read,
     simulate=simulate,
@@ -172,7 +199,8 @@ MODEL = Model(
     belief=concerns.belief,
     remedy=concerns.remedy,
     words=concerns.WORDS,
-    example={"covariates": ["suppression"]},
+    unused_priors=_unused_priors,
+    example={"form": "general", "covariates": ["suppression"]},
     figures=(
         ("Each covariate's effects, beside those of the naive model", plot_effects),
         ("The hidden infection rate in each region", plot_infection),

@@ -12,6 +12,8 @@ Infection drives both how many people are tested and how many of the tests are p
     cases ~ BetaBinomial(tests,      expit(logit(base_positivity) + finding * signal))
 
 The *signal* is the log-odds under the logit link, and the rate itself under the rate link.
+
+This is the paper's form. In the general one each region has a curve of its own: see ``general.py``.
 """
 
 from collections.abc import Sequence
@@ -28,14 +30,17 @@ from toolkit.arrays import Array
 from toolkit.data.covariates import as_names
 from toolkit.inference.density import Parameters, plain_density
 from toolkit.inference.distributions import Distribution, Exponential, Gamma, HalfNormal, Normal
+from toolkit.inference.forms import form_options
 from toolkit.inference.priors import POSITIVE, PriorSet, prior
+
+from . import general
 
 DEGREE = 3
 EFFECTS = ("constant_effect", "time_effect")
 PRODUCTS = tuple(f"finding_x_{effect}" for effect in EFFECTS)
 DIMS = {
     "trend": ("term",),
-    "testing": ("region",),
+    **dict.fromkeys(("testing", "test_growth", *general.OWN_EFFECTS), ("region",)),
     **dict.fromkeys(EFFECTS + PRODUCTS, ("covariate",)),
     **dict.fromkeys(("infection_rate", "tests", "cases"), ("region", "date")),
 }
@@ -70,6 +75,18 @@ class Priors(PriorSet):
         expit(alpha_3), the share of tests that are positive when the signal is zero: at an
         infection rate of 0 under the rate link, but of one half under the logit link. It is
         fixed, not estimated.
+    level_sd, growth_sd
+        General form: how much regions differ in their level and in their growth.
+    test_growth : Normal
+        General form: each region's rise in the log-odds of being tested, whatever the signal does.
+    testing
+        General form: each region's slope of testing. It replaces ``testing_rate``.
+
+    Notes
+    -----
+    The general form has no ``finding`` or ``base_positivity``, and a ``test_intercept`` for each
+    region. Its ``test_precision`` is Gamma(0.5, 1e-6) and its ``case_precision`` Gamma(0.5, 1e-4),
+    unless you set them.
     """
 
     baseline: Normal = prior(Normal(0, 10), **_REAL)
@@ -85,6 +102,10 @@ class Priors(PriorSet):
     test_precision: Distribution = prior(Exponential(0.01), **_POSITIVE)
     case_precision: Distribution = prior(Exponential(0.01), **_POSITIVE)
     base_positivity: float = 0.1
+    level_sd: Distribution = prior(HalfNormal(1), within=POSITIVE)
+    growth_sd: Distribution = prior(HalfNormal(2), within=POSITIVE)
+    test_growth: Normal = prior(Normal(0, 5), **_REAL)
+    testing: Distribution = prior(Exponential(1), within=POSITIVE)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -97,18 +118,43 @@ def check_link(link: str) -> None:
     one_of("link", link, ("logit", "rate"))
 
 
+def is_general_form(form: str | None, link: str, scale_prior: bool) -> bool:
+    """Whether this is the general form, if the other options suit it."""
+    check_link(link)
+    if (chosen := bool(form_options(form))) and (
+        link != "logit" or flag("scale_prior", scale_prior)
+    ):
+        raise ValueError("The general form has the logit link and no scale prior. Leave those out.")
+    return chosen
+
+
+def priors_of(priors: Priors, is_general: bool, covariates: bool) -> dict[str, Distribution]:
+    """The distributions that have a part in this form, with or without covariates."""
+    absent = [*(general.ONLY_PAPER if is_general else general.ONLY_GENERAL), "base_positivity"]
+    absent += EFFECTS * (not covariates)
+    return {name: belief for name, belief in priors.items() if name not in absent}
+
+
+def days_in_a_row(data: pd.DataFrame) -> int:
+    """The usual gap between a region's rows: 7 for weekly counts."""
+    gaps = data.groupby("region")["date"].diff().dt.days.dropna()
+    return int(gaps.mode().min()) if len(gaps) else 1
+
+
 def log_scale_prior(tested: Array, log_odds: Array, jacobian: bool) -> Array:
     """Each cell's Eq. 17, "about as many are tested as are infected", with Eq. 18 if asked."""
     gap = log_expit(tested) - log_expit(log_odds)
     return -0.5 * gap**2 + jacobian * (log_expit(-tested) + log_expit(-log_odds))
 
 
-def clocks(data: pd.DataFrame) -> tuple[Array, Array]:
+def clocks(data: pd.DataFrame, step: int = 1) -> tuple[Array, Array]:
     """For each row: ``elapsed``, as a share of the data's length, and ``world``."""
     day = (data["date"] - data["date"].min()).dt.days
     first_case = day.where(data["cases"] > 0).groupby(data["region"]).min()
     since = (day - data["region"].map(first_case)).clip(lower=0).fillna(0).to_numpy()
-    return since / (day.max() + 1), (first_case.to_numpy() < day.to_numpy()[:, None]).mean(axis=1)
+    return since / (day.max() + step), (first_case.to_numpy() < day.to_numpy()[:, None]).mean(
+        axis=1
+    )
 
 
 def beta_binomial(count: Any, trials: Any, log_odds: Array, precision: float) -> Array:
@@ -123,6 +169,7 @@ def log_density(
     data: pd.DataFrame,
     priors: Any = None,
     *,
+    form: str | None = None,
     covariates: Sequence[str] = (),
     link: str = "logit",
     scale_prior: bool = False,
@@ -130,24 +177,30 @@ def log_density(
     jacobian: bool = True,
 ) -> float:
     """The log of prior times likelihood."""
-    check_link(link)
-    p, (u, world), x = parameters, clocks(data), data[as_names("covariates", covariates)].to_numpy()
+    regions_differ, p = is_general_form(form, link, scale_prior), parameters
+    priors, region = general.in_form(priors, regions_differ), pd.factorize(data["region"])[0]
+    u, world = clocks(data, days_in_a_row(data) if regions_differ else 1)
+    x = data[as_names("covariates", covariates)].to_numpy()
 
     # One hidden infection rate drives both who is tested and who is positive.
     eta = legval(2 * u - 1, [p["baseline"], *p["trend"]]) + p["spread"] * world
     if x.size:
         eta += x @ p["constant_effect"] + x @ p["time_effect"] * u
-    signal = eta if link == "logit" else expit(eta)
-    tested = p["test_intercept"] + p["testing"][pd.factorize(data["region"])[0]] * signal
-    positive = logit(priors.base_positivity) + p["finding"] * signal
+    if regions_differ:
+        positive = eta + p["region_level"][region] + p["region_growth"][region] * u
+        intercept, growth, slope = (p[name][region] for name in general.OWN_TESTING)
+        tested, total = intercept + growth * u + slope * positive, general.log_prior_of_regions(p)
+    else:
+        signal = eta if link == "logit" else expit(eta)
+        tested = p["test_intercept"] + p["testing"][region] * signal
+        positive = logit(priors.base_positivity) + p["finding"] * signal
+        total = stats.expon.logpdf(p["testing"], scale=1 / p["testing_rate"]).sum()
 
     # The two counts, and then the priors.
-    total = beta_binomial(data["tests"], data["population"], tested, p["test_precision"]).sum()
+    total += beta_binomial(data["tests"], data["population"], tested, p["test_precision"]).sum()
     total += beta_binomial(data["cases"], data["tests"], positive, p["case_precision"]).sum()
-    total += stats.expon.logpdf(p["testing"], scale=1 / p["testing_rate"]).sum()
-    for name, belief in priors.items():
-        if name != "base_positivity" and (x.size or name not in EFFECTS):
-            total += belief.logpdf(p[name]).sum()
+    for name, belief in priors_of(priors, regions_differ, bool(x.size)).items():
+        total += belief.logpdf(p[name]).sum()
     if flag("scale_prior", scale_prior):
         total += scale_weight * log_scale_prior(tested, eta, jacobian).sum()
     return total

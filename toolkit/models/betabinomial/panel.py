@@ -15,8 +15,8 @@ from toolkit.arrays import Array
 from toolkit.inference.density import Parameters
 from toolkit.inference.fit import label_draws
 
-from .model import DIMS
-from .terms import design, draw_counts, join_coefficients, observed_log_odds
+from .model import DIMS, days_in_a_row
+from .terms import design, draw_counts, join_coefficients, observed_log_odds, own_curves
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,11 @@ class Panel:
     cases: Array
     population: Array
     covariates: Array
+    step: int = 1  # the days that a row covers, as the clocks take it
 
     @classmethod
-    def of(cls, table: pd.DataFrame, covariates: Sequence[str]) -> "Panel":
-        """Lay out a checked table."""
+    def of(cls, table: pd.DataFrame, covariates: Sequence[str], general: bool = False) -> "Panel":
+        """Lay out a checked table. In the paper's form every row is one day."""
         region, regions = pd.factorize(table["region"])
         dates, date = np.unique(table["date"].to_numpy(), return_inverse=True)
         grids = np.zeros((3, len(regions), len(dates)), dtype="int64")
@@ -47,22 +48,28 @@ class Panel:
             cases=grids[2],
             population=once["population"].to_numpy(dtype="int64"),
             covariates=once[list(covariates)].to_numpy(dtype=float),
+            step=days_in_a_row(table) if general else 1,
         )
 
     def elapsed(self, first_case: Array, day: Any) -> Array:
         """The days since a first case, as a share of the data's length; 0 until then."""
-        return np.maximum(day - first_case, 0) / (self.day[-1] + 1)
+        return np.maximum(day - first_case, 0) / (self.day[-1] + self.step)
+
+    @cached_property
+    def clock(self) -> Array:
+        """That for the table's own cases, by (region, date)."""
+        first_case = np.where(self.cases > 0, self.day, np.inf).min(axis=1, keepdims=True)
+        return self.elapsed(first_case, self.day)
 
     @cached_property
     def design(self) -> Array:
         """What each coefficient multiplies, by (region, date, coefficient)."""
-        first_case = np.where(self.cases > 0, self.day, np.inf).min(axis=1, keepdims=True)
-        elapsed = self.elapsed(first_case, self.day)
-        return design(elapsed, (elapsed > 0).mean(axis=0), self.covariates[:, None])
+        return design(self.clock, (self.clock > 0).mean(axis=0), self.covariates[:, None])
 
     def log_odds(self, parameters: Parameters) -> Array:
         """The hidden log-odds of infection, by (..., region, date)."""
-        return np.tensordot(join_coefficients(parameters), self.design, axes=(-1, -1))
+        shared = np.tensordot(join_coefficients(parameters), self.design, axes=(-1, -1))
+        return shared + own_curves(parameters, self.clock)
 
     def masked(self, values: Array) -> Array:
         """Put NaN in the cells that the table does not have."""
@@ -70,7 +77,8 @@ class Panel:
 
     def label(self, arrays: Parameters) -> xr.Dataset:
         """Name the axes of (chain, draw, ...) arrays."""
-        return label_draws(arrays, DIMS, self.coords)
+        own = {"test_intercept": ("region",)} if "test_growth" in arrays else {}
+        return label_draws(arrays, DIMS | own, self.coords)
 
 
 def run_forwards(
@@ -99,8 +107,10 @@ def run_forwards(
         elapsed = panel.elapsed(first_case, day)
         world = (had_case if as_published else elapsed > 0).mean(axis=-2, keepdims=True)
         terms = design(elapsed, world, panel.covariates[:, None])
-        log_odds = np.einsum("...rdk,...k->...rd", terms, coefficients)
-        chances = observed_log_odds(parameters, log_odds, link, base_positivity)
+        log_odds = np.einsum("...rdk,...k->...rd", terms, coefficients) + own_curves(
+            parameters, elapsed
+        )
+        chances = observed_log_odds(parameters, log_odds, elapsed, link, base_positivity)
         rate[today] = expit(log_odds)
         tests[today], cases[today] = draw_counts(parameters, *chances, panel.population, rng)
         had_case = (cases[today] > 0) & panel.present[today]

@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 from toolkit.arrays import Array
 from toolkit.inference.density import Parameters
 
+from .general import OWN_TESTING
 from .model import DEGREE, EFFECTS, PRODUCTS
 
 
@@ -59,10 +60,20 @@ def for_each_cell(parameter: Any) -> Array:
     return np.asarray(parameter)[..., None, None]
 
 
+def own_curves(parameters: Parameters, elapsed: Array) -> Array | float:
+    """What each region adds to the log-odds in the general form, by (..., region, date)."""
+    if "region_level" not in parameters:
+        return 0.0
+    return parameters["region_level"][..., None] + parameters["region_growth"][..., None] * elapsed
+
+
 def observed_log_odds(
-    parameters: Parameters, log_odds: Array, link: str, base_positivity: float
+    parameters: Parameters, log_odds: Array, elapsed: Array, link: str, base_positivity: float
 ) -> tuple[Array, Array]:
     """The log-odds of being tested and of testing positive, by (..., region, date)."""
+    if "test_growth" in parameters:
+        intercept, growth, slope = (parameters[name][..., None] for name in OWN_TESTING)
+        return intercept + growth * elapsed + slope * log_odds, log_odds
     signal = log_odds if link == "logit" else expit(log_odds)
     testing = np.asarray(parameters["testing"])[..., None]
     return (

@@ -15,24 +15,27 @@ from toolkit.samplers.ensemble import ensemble_statistics
 from toolkit.samplers.progress import announcing_compilation
 
 from .analysis import concerns
+from .analysis.epidemic import course_of
 from .analysis.predictive import describe, log_likelihood, posterior_predictive, prior_predictive
-from .inputs import Assumptions, first_day, read
+from .general import in_form
+from .inputs import PAPER_ADVANTAGE, PAPER_RATE, PAPER_SEED, Assumptions, first_day, read
 from .kernels.density import Target
 from .model import PARAMETERS, PER_DATE, Priors
 from .plots.epidemic import plot_parameters, plot_predictive, plot_survey, plot_variants
 from .sampler import sample_chain
 from .simulate import simulate
-from .solver import quantities
+from .solver import Course, estimated, quantities
 
 
 def fit(
     data: Source,
     *,
     priors: Priors | None = None,
+    form: str | None = None,
     vaccination_rate: float | None = None,
     coverage: Mapping[str, float] | None = None,
-    variant_advantage: float = 1.5,
-    variant_seed: float = 0.001,
+    variant_advantage: float = PAPER_ADVANTAGE,
+    variant_seed: float = PAPER_SEED,
     start: str | None = None,
     columns: Mapping[str, str] | None = None,
     draws: int = 1000,
@@ -49,6 +52,9 @@ def fit(
         A DataFrame or a file with the columns ``date``, ``tested`` and ``positive``.
     priors
         Default: ``Priors()``, which describe Louisville in April 2021.
+    form
+        ``"paper"``, the default, is the published model. ``"general"`` suits data of your own. It
+        has no vaccine or second variant unless you give one, and its transmission may change.
     vaccination_rate
         alpha, the share of susceptible people who are vaccinated each day; 0 for no vaccine.
         Default: 0.008813, the paper's rate for the county, unless ``coverage`` is given.
@@ -78,27 +84,34 @@ def fit(
         Its posterior has the nine parameters of :class:`Priors`; ``reproduction_number``, R0 of
         the faster variant; ``ever_infected``, the share infected by the last date, including
         before day 0; and ``seroprevalence`` on each ``date`` of the survey. For daily curves,
-        see :func:`trajectories`.
+        see :func:`trajectories`. The general form adds ``growth`` by ``period`` and
+        ``vaccinated_risk``, and its rates of transmission are those of day 0.
     """
     run = Run.checked(draws, warmup, chains, seed, progress)
     priors = priors_or_default(Priors, priors)
     table = read(data, columns=columns, start=start)
     assumed = Assumptions.checked(
-        first_day(table, start), vaccination_rate, coverage, variant_advantage, variant_seed
+        first_day(table, start), vaccination_rate, coverage, variant_advantage, variant_seed, form
     )
-    dates, setting = table.frame["date"], assumed.setting()
-    target = Target.of(table.frame, assumed.days(dates), priors)
+    dates, priors = table.frame["date"], in_form(priors, assumed.general)
+    course = Course.of(assumed, dates)
+    target = Target.of(table.frame, assumed.days(dates), priors, assumed.general)
     # The figures follow every draw through each day, and warm-up keeps where its walkers went.
     working = 20 * run.kept * (target.days[-1] + 1.0) + 150 * run.warmup
     require_memory(run.kept, len(PARAMETERS) + 2 * len(dates), rows=len(dates), working=working)
     with announcing_compilation(run.progress):
         # emcee's own bookkeeping is in Python, so threads would only queue for the interpreter.
-        chain = partial(sample_chain, target, setting, priors, run)
+        chain = partial(sample_chain, target, course, priors, run)
         ensembles = run_chains(chain, run, threads=False)
-        arrays = quantities(np.stack([e.draws for e in ensembles]), setting, target.days)
+        arrays = quantities(np.stack([e.draws for e in ensembles]), course, target.days)
     posterior = label_draws(arrays, PER_DATE, {"date": dates})
     statistics = ensemble_statistics(ensembles)
     return finish_fit(MODEL, posterior, table, priors, run, assumed.options(), statistics)
+
+
+def _unused_priors(fit: Fit) -> list[str]:
+    used = dict(estimated(fit.priors, course_of(fit).periods))
+    return [name for name, _ in fit.priors.items() if name not in used]
 
 
 MODEL = Model(
@@ -107,7 +120,7 @@ MODEL = Model(
     keys=("date",),
     observed=("positive",),
     headline=("ever_infected", "reproduction_number", *PARAMETERS),
-    monitored=(),
+    monitored=("growth",),
     priors=Priors,
     read=read,
     simulate=simulate,
@@ -119,6 +132,14 @@ MODEL = Model(
     belief=concerns.belief,
     remedy=concerns.remedy,
     words=concerns.WORDS,
+    unused_priors=_unused_priors,
+    paper_options={
+        "vaccination_rate": PAPER_RATE,
+        "variant_advantage": PAPER_ADVANTAGE,
+        "variant_seed": PAPER_SEED,
+    },
+    example={"form": "general", "vaccination_rate": PAPER_RATE, "variant_advantage": 1.5},
+    example_truth={"sensitivity": 0.9, "specificity": 0.99},
     figures=(
         ("Positive tests, and the estimated share with antibodies", plot_survey),
         ("The share infected with each variant", plot_variants),

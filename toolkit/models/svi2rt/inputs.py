@@ -14,10 +14,11 @@ from toolkit.data.reading import Source, read_table
 from toolkit.data.table import Column, Table, show
 from toolkit.errors import DataError
 from toolkit.inference.fit import Fit, require_fit
+from toolkit.inference.forms import UsualNumber, form_options, unless_chosen
 
 from .kernels.runge_kutta import Setting
 
-_COUNTY_VACCINATION_RATE = 0.008813
+PAPER_RATE, PAPER_ADVANTAGE, PAPER_SEED = 0.008813, UsualNumber(1.5), UsualNumber(0.001)
 LONGEST_SPAN = 3653  # days: ten years, beyond which a date is surely a slip
 _FASTEST_VACCINATION = 1.0  # a day
 _GREATEST_ADVANTAGE = 10.0
@@ -32,6 +33,7 @@ class Assumptions:
     coverage: dict[str, float] | None
     variant_advantage: float
     variant_seed: float
+    general: bool = False
 
     @classmethod
     def checked(
@@ -41,11 +43,14 @@ class Assumptions:
         coverage: Mapping[str, float] | None,
         variant_advantage: float,
         variant_seed: float,
+        form: str | None = None,
     ) -> "Assumptions":
         """Check a user's arguments."""
-        day_zero = as_date("start", start)
+        day_zero, general = as_date("start", start), bool(form_options(form))
+        if general and unless_chosen(variant_advantage, None) is None:
+            variant_seed = unless_chosen(variant_seed, 0.0)
         if coverage is None:
-            rate = _COUNTY_VACCINATION_RATE if vaccination_rate is None else vaccination_rate
+            rate = PAPER_RATE * (not general) if vaccination_rate is None else vaccination_rate
             advice = "It is a rate a day; give the share vaccinated by a date as coverage."
             vaccination_rate = number("vaccination_rate", rate, 0, _FASTEST_VACCINATION, advice)
         elif vaccination_rate is not None:
@@ -57,17 +62,22 @@ class Assumptions:
             None if coverage is None else _checked_coverage(coverage, day_zero),
             number("variant_advantage", variant_advantage, 0, _GREATEST_ADVANTAGE, advice),
             number("variant_seed", variant_seed, 0),
+            general,
         )
 
     @classmethod
     def of(cls, fit: Fit) -> "Assumptions":
         """Those under which a fit was made."""
         require_fit(fit, __name__)
-        return cls.checked(**{name: fit.options[name] for name in cls.__dataclass_fields__})
+        names = ("start", "vaccination_rate", "coverage", "variant_advantage", "variant_seed")
+        return cls.checked(
+            **{name: fit.options[name] for name in names}, form=fit.options.get("form")
+        )
 
     def options(self) -> dict[str, Any]:
         """These assumptions as arguments of ``fit``."""
-        return vars(self) | {"start": show(self.start)}
+        options = vars(self) | {"start": show(self.start)}
+        return options | {"form": "general"} if options.pop("general") else options
 
     def changed(self, **changes: Any) -> "Assumptions":
         """Others, which differ in these arguments of ``fit``."""

@@ -8,6 +8,8 @@ An imperfect test of a person picked at random is positive with probability
     sensitivity * T + (1 - specificity) * (1 - T)
 
 and each day's positives are binomial.
+
+This is the paper's form. In the general one, transmission changes: see ``general.py``.
 """
 
 from collections.abc import Mapping
@@ -21,10 +23,12 @@ from scipy.integrate import solve_ivp
 
 from toolkit.arrays import Array
 from toolkit.inference.density import Parameters, plain_density
-from toolkit.inference.distributions import Beta, Distribution, Gamma
+from toolkit.inference.distributions import Beta, Distribution, Gamma, Normal
 from toolkit.inference.priors import POSITIVE, PROBABILITY, PriorSet, prior
+from toolkit.inference.surveys import as_belief
 
-from .inputs import Assumptions
+from . import general
+from .inputs import PAPER_ADVANTAGE, PAPER_SEED, Assumptions
 from .kernels.runge_kutta import FASTEST_RATE, Setting
 
 
@@ -48,7 +52,18 @@ class Priors(PriorSet):
         The shares who, on day 0, are infected with the first variant, have recovered without
         detectable antibodies yet, and are seropositive.
     specificity, sensitivity
-        Of the antibody test.
+        Of the antibody test. A number, such as 0.95, stands for a Beta that is very sure of it.
+    growth
+        General form: about the log of the factor by which infections change over each period.
+    vaccinated_risk
+        General form: ``beta_vaccinated`` over ``beta``.
+
+    Notes
+    -----
+    In the general form the two rates of transmission follow from those last two, unless you set
+    them. The other defaults there are ``gamma=Gamma(16, 80)``, ``delta=Gamma(10, 100)``,
+    ``rho=Gamma(0.5, 50)``, ``epsilon=Exponential(100)``, ``psi=Uniform(0, 0.9)``, and a typical
+    test: ``sensitivity=Beta(45, 5)`` and ``specificity=Beta(198, 2)``.
     """
 
     beta: Distribution = prior(Gamma(40.97, 92.32), within=POSITIVE)
@@ -60,10 +75,17 @@ class Priors(PriorSet):
     psi: Distribution = prior(Gamma(112.5, 5035.15), within=POSITIVE)
     specificity: Distribution = prior(Beta(21.7, 3.83), within=PROBABILITY)
     sensitivity: Distribution = prior(Beta(71, 38.3), within=PROBABILITY)
+    growth: Distribution = prior(Normal(0, 2), families=(Normal,))
+    vaccinated_risk: Distribution = prior(Beta(2, 2), within=POSITIVE)
+
+    def __post_init__(self) -> None:
+        for name in ("specificity", "sensitivity"):
+            object.__setattr__(self, name, as_belief(name, getattr(self, name)))
+        super().__post_init__()
 
 
-PARAMETERS = tuple(name for name, _ in Priors().items())  # in the order that the solver expects
-PER_DATE = dict.fromkeys(("seroprevalence", "positive"), ("date",))
+PARAMETERS = tuple(name for name, _ in Priors().items())[:9]  # in the order that the solver expects
+PER_DATE = dict.fromkeys(("seroprevalence", "positive"), ("date",)) | {"growth": ("period",)}
 
 
 def positive_rate(seroprevalence: Any, sensitivity: Any, specificity: Any) -> Any:
@@ -93,28 +115,42 @@ def log_density(
     data: pd.DataFrame,
     priors: Any = None,
     *,
+    form: str | None = None,
     vaccination_rate: float | None = None,
     coverage: Mapping[str, float] | None = None,
-    variant_advantage: float = 1.5,
-    variant_seed: float = 0.001,
+    variant_advantage: float = PAPER_ADVANTAGE,
+    variant_seed: float = PAPER_SEED,
     start: str | None = None,
 ) -> float:
     """The log of prior times likelihood, with the equations solved by SciPy."""
     assumed = Assumptions.checked(
-        start or data["date"].min(), vaccination_rate, coverage, variant_advantage, variant_seed
+        start or data["date"].min(),
+        vaccination_rate,
+        coverage,
+        variant_advantage,
+        variant_seed,
+        form,
     )
     setting, days = assumed.setting(), assumed.days(data["date"])
-    total = sum(prior.logpdf(parameters[name]) for name, prior in priors.items())
+    priors, variant_seed = general.in_form(priors, assumed.general), assumed.variant_seed
+    if assumed.general:
+        total = general.log_prior(parameters, priors, general.periods_of(days))
+    else:
+        total = sum(getattr(priors, name).logpdf(parameters[name]) for name in PARAMETERS)
 
     # Who is in each compartment on day 0.
     i1, r, t = parameters["rho"], parameters["epsilon"], parameters["psi"]
     rest, vaccinated = 1 - i1 * (1 + variant_seed) - r - t, setting.vaccinated_at_start
-    if total == -np.inf or rest <= 0 or max(parameters[n] for n in PARAMETERS[:4]) > FASTEST_RATE:
+    fastest = max(parameters.get(name, 0) for name in PARAMETERS[:4])
+    if total == -np.inf or rest <= 0 or fastest > FASTEST_RATE:
         return -np.inf
     day_0 = [rest * (1 - vaccinated), rest * vaccinated, i1, i1 * variant_seed, r, t]
 
     # Run the epidemic, and test a sample of the people for antibodies.
-    how = {"t_eval": days, "args": (parameters, setting), "rtol": 1e-9, "atol": 1e-14}
-    seroprevalence = solve_ivp(equations, (0, days[-1] + 1), day_0, **how).y[-1]
+    if assumed.general:
+        seroprevalence = general.run_epidemic(equations, day_0, parameters, priors, setting, days)
+    else:
+        how = {"t_eval": days, "args": (parameters, setting), "rtol": 1e-9, "atol": 1e-14}
+        seroprevalence = solve_ivp(equations, (0, days[-1] + 1), day_0, **how).y[-1]
     t_star = positive_rate(seroprevalence, parameters["sensitivity"], parameters["specificity"])
     return total + stats.binom.logpmf(data["positive"], data["tested"], t_star).sum()

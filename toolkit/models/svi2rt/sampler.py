@@ -29,26 +29,25 @@ from toolkit.samplers.chains import Run, Tick
 from toolkit.samplers.ensemble import Ensemble, LogDensity, run_ensemble
 
 from .kernels.density import Target, log_posterior, to_natural, to_unbounded
-from .kernels.runge_kutta import Setting
-from .model import PARAMETERS, Priors
-from .solver import draw_parameters
+from .model import Priors
+from .solver import Course, completed, draw_parameters
 
 CANDIDATES = 2000
 EASY_TESTS = 5000  # a survey of this size is easy to sample from such starts
 
 
 def sample_chain(
-    target: Target, setting: Setting, priors: Priors, run: Run, rng: Generator, tick: Tick
+    target: Target, course: Course, priors: Priors, run: Run, rng: Generator, tick: Tick
 ) -> Ensemble:
     """Run one ensemble, and return its draws on their natural scales."""
 
     def tempered(power: float) -> LogDensity:
         # To scale a binomial's counts is to raise its likelihood to a power.
         scaled = target._replace(tested=power * target.tested, positive=power * target.positive)
-        return lambda points: log_posterior(points, setting, scaled)
+        return lambda points: log_posterior(points, course.setting, scaled)
 
     # 1. Draw from the prior. The best of these become the walkers.
-    candidates = to_unbounded(draw_parameters(priors, setting, CANDIDATES, rng), target)
+    candidates = to_unbounded(draw_parameters(priors, course, CANDIDATES, rng), target)
 
     # 2. Likelihood tempering. A very large survey has side peaks deep enough to trap a whole
     #    ensemble, so short runs at rising powers lead the walkers in.
@@ -59,7 +58,7 @@ def sample_chain(
 
     # 3. Warm up, and sample the posterior itself.
     ensemble = run_ensemble(tempered(1.0), candidates, run, rng, tick)
-    natural = np.empty((run.draws, len(PARAMETERS)))
+    natural = np.empty_like(ensemble.draws)
     for point, parameters in zip(ensemble.draws, natural, strict=True):
         to_natural(point, target, parameters)
-    return ensemble._replace(draws=natural)
+    return ensemble._replace(draws=completed(natural, priors, course)[0])

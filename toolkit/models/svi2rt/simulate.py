@@ -18,7 +18,7 @@ from .analysis.weekly import PER
 from .inputs import Assumptions, first_day, read
 from .kernels.runge_kutta import FASTEST_RATE, RHO
 from .model import PARAMETERS, PER_DATE, positive_rate
-from .solver import quantities
+from .solver import Course, quantities
 
 _START = "2021-04-23"
 _SITES = ("North", "South", "West")
@@ -128,7 +128,8 @@ def simulate(
     data = table.frame.reset_index(drop=True)
     last = data["date"].max()
     longer = curves(xr.Dataset(values), assumed, last + pd.Timedelta(days=7 * _WEEKS_BEYOND + 6))
-    truth = quantities(np.array(given, dtype=float), assumed.setting(), assumed.days(data["date"]))
+    course = Course.of(assumed, data["date"])
+    truth = quantities(np.array(given, dtype=float), course, assumed.days(data["date"]))
     rate = positive_rate(truth["seroprevalence"], sensitivity, specificity)
     data["positive"] = rng.binomial(data["tested"], np.clip(rate, 0, 1))
     shed = first_slope * longer["first_variant"] + second_slope * longer["second_variant"]

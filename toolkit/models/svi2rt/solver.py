@@ -1,27 +1,63 @@
 """The epidemic for many draws at once, by the compiled solver."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from toolkit.arrays import Array, Indices
+from toolkit.inference.distributions import Distribution
+from toolkit.inference.priors import chosen_by_user
 
+from .general import free_priors, periods_of
+from .inputs import Assumptions
 from .kernels.runge_kutta import COMPARTMENTS, FASTEST_RATE, PSI, RHO, Setting, possible, solve_each
+from .kernels.steering import GROWTH, Periods, complete_each, solve_each_steered
 from .model import PARAMETERS, Priors
 
 
-def draw_parameters(priors: Priors, setting: Setting, size: int, rng: Generator) -> Array:
-    """Rows of parameters from the priors, leaving out the impossible ones."""
-    kept = np.empty((0, len(PARAMETERS)))
+class Course(NamedTuple):
+    """What the general form's transmission was steered under: all that a what-if must keep."""
+
+    setting: Setting
+    periods: Periods
+    last: int  # the survey's last day
+
+    @classmethod
+    def of(cls, assumed: Assumptions, dates: Any) -> "Course":
+        """That of a survey on these dates. In the paper's form it has no periods."""
+        days = assumed.days(dates)
+        periods = periods_of(days) if assumed.general else Periods()
+        return cls(assumed.setting(), periods, int(days[-1]))
+
+
+def estimated(priors: Priors, periods: Periods) -> list[tuple[str, Distribution]]:
+    """The name and prior of each number that a sampler moves."""
+    if periods.number:
+        return free_priors(priors, periods)
+    return [(name, getattr(priors, name)) for name in PARAMETERS]
+
+
+def completed(free: Array, priors: Priors, course: Course) -> tuple[Array, Array]:
+    """Rows of those numbers as the nine parameters and any growths, and which rows are possible."""
+    if not course.periods.number:
+        return free, np.array([possible(row, course.setting) for row in free])
+    rows, chosen = np.insert(free, GROWTH, 0.0, axis=1), chosen_by_user(priors)
+    return rows, complete_each(rows, ("beta" in chosen, "beta_vaccinated" in chosen), *course)
+
+
+def draw_parameters(priors: Priors, course: Course, size: int, rng: Generator) -> Array:
+    """Rows of the numbers in `estimated` from their priors, leaving out the impossible ones."""
+    beliefs = [belief for _, belief in estimated(priors, course.periods)]
+    kept = np.empty((0, len(beliefs)))
     while len(kept) < size:
-        rows = np.column_stack([p.sample(max(size, 500), seed=rng) for _, p in priors.items()])
-        allowed = np.array([possible(row, setting) for row in rows])
-        if allowed.mean() < 0.1:
+        free = np.column_stack([belief.sample(max(size, 500), seed=rng) for belief in beliefs])
+        rows, allowed = completed(free, priors, course)
+        if allowed.mean() < (0.002 if course.periods.number else 0.1):
             raise ValueError(_why_impossible(rows))
-        kept = np.concatenate([kept, rows[allowed]])
+        kept = np.concatenate([kept, free[allowed]])
     return kept[:size]
 
 
@@ -33,6 +69,11 @@ def _why_impossible(rows: Array) -> str:
             f"{FASTEST_RATE:g} a day. Rates are per day, and a Gamma takes a rate, not a scale."
         )
     rho, epsilon, psi = rows[:, RHO : PSI + 1].mean(axis=0)
+    if rows.shape[1] > GROWTH and rho + epsilon + psi < 0.95:
+        return (
+            "Under these priors the epidemic nearly always runs out of people to infect before the "
+            "survey ends. Lower the priors for rho, growth or beta."
+        )
     return (
         f"These priors give an impossible initial state: rho, epsilon and psi average {rho:.3g}, "
         f"{epsilon:.3g} and {psi:.3g}, which leaves nobody susceptible on day 0. They are shares "
@@ -41,13 +82,18 @@ def _why_impossible(rows: Array) -> str:
     )
 
 
-def compartments(parameters: Array, setting: Setting, days: ArrayLike) -> dict[str, Array]:
+def compartments(
+    parameters: Array, setting: Setting, days: ArrayLike, course: Course | None = None
+) -> dict[str, Array]:
     """Each compartment on these days. The last axis of ``parameters`` gives way to the days."""
     # Fresh copies, because Numba would compile again for an array that is read-only or strided.
-    rows = np.array(parameters.reshape(-1, len(PARAMETERS)), dtype=float, order="C")
+    rows = np.array(parameters.reshape(-1, parameters.shape[-1]), dtype=float, order="C")
     wanted = np.array(days, dtype=np.int64)
     out = np.empty((len(COMPARTMENTS), len(rows), len(wanted)))
-    solve_each(rows, setting, wanted, out)
+    if course is not None and course.periods.number:
+        solve_each_steered(rows, course.setting, setting, *course[1:], wanted, out)
+    else:
+        solve_each(rows, setting, wanted, out)
     shaped = out.reshape(len(COMPARTMENTS), *parameters.shape[:-1], len(wanted))
     return dict(zip(COMPARTMENTS, shaped, strict=True))
 
@@ -64,10 +110,13 @@ def reproduction_number(parameters: Mapping[Any, Any], setting: Setting) -> Any:
     return advantage * spread / parameters["gamma"]
 
 
-def quantities(parameters: Array, setting: Setting, days: Indices) -> dict[str, Array]:
+def quantities(parameters: Array, course: Course, days: Indices) -> dict[str, Array]:
     """The posterior's variables: the parameters by name, and what follows from them."""
-    named = dict(zip(PARAMETERS, np.moveaxis(parameters, -1, 0), strict=True))
-    shares = compartments(parameters, setting, days)
+    named = dict(zip(PARAMETERS, np.moveaxis(parameters[..., :GROWTH], -1, 0), strict=True))
+    shares, setting = compartments(parameters, course.setting, days, course), course.setting
+    if course.periods.number:
+        named["vaccinated_risk"] = named["beta_vaccinated"] / named["beta"]
+        named["growth"] = parameters[..., GROWTH:]
     return {
         "ever_infected": 1 - shares["susceptible"][..., -1] - shares["vaccinated"][..., -1],
         "reproduction_number": reproduction_number(named, setting),

@@ -1,7 +1,7 @@
 """Whose belief a beta-binomial fit rests on, and what to do if it does not suit the data."""
 
 from toolkit.inference.fit import Fit
-from toolkit.inference.forms import how_to_set, percent
+from toolkit.inference.forms import how_to_set, is_general, percent
 from toolkit.inference.priors import chosen_by_user
 
 WORDS = {
@@ -19,11 +19,19 @@ WORDS = {
     "test_precision": "how steady the counts of tests are",
     "case_precision": "how steady the share of positive tests is",
     "base_positivity": "the share of tests that are positive at baseline",
+    "level_sd": "how much regions differ in their level",
+    "growth_sd": "how much regions differ in their growth",
+    "test_growth": "the growth of a region's testing",
 }
 
 
 def belief(fit: Fit) -> str:
     """Whose belief the effects rest on."""
+    if is_general(fit.options):
+        return (
+            f"This answer rests on a comparison of {fit.posterior.sizes['region']:,} regions. "
+            "An effect is a cause only if they differ in nothing else that goes with its covariate."
+        )
     theirs = "base_positivity" in chosen_by_user(fit.priors)
     return (
         f"This answer rests on {'your belief' if theirs else 'a default belief'} that "
@@ -34,10 +42,14 @@ def belief(fit: Fit) -> str:
     )
 
 
-def remedy(_: Fit) -> str:
+def remedy(fit: Fit) -> str:
     """What to do when the model does not suit the data."""
+    if is_general(fit.options):
+        return (
+            "The model follows one wave, and suits covariates of about -2 to 2. Fit a shorter "
+            "stretch, rescale the covariates, or widen the priors with priors=, or --prior."
+        )
     return (
-        "This model counts every region's every day as fresh evidence, so where regions differ it "
-        "finds effects that are not there. Do not report one until a covariate of random numbers, "
-        "added with covariates= or --covariates, has shown none."
+        "This form counts every region's every day as fresh evidence, so where regions differ it "
+        "finds effects that are not there. Instead, use form='general', or --form general."
     )

@@ -12,14 +12,16 @@ from toolkit.arrays import Array
 from toolkit.data.reading import Source
 from toolkit.inference.density import Parameters
 from toolkit.inference.fit import Fit, require_fit
+from toolkit.inference.forms import is_general
 from toolkit.inference.priors import priors_or_default
 from toolkit.intervals import in_words
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import seeded
 
+from ..general import OWN_TESTING, draw_regions, in_form
 from ..inputs import covariate_names, read
 from ..kernels.cell import add_beta_binomials
-from ..model import DEGREE, EFFECTS, Priors, check_link
+from ..model import DEGREE, EFFECTS, Priors, is_general_form, priors_of
 from ..panel import Panel, run_forwards
 from ..terms import draw_counts, observed_log_odds, products
 
@@ -29,7 +31,7 @@ _BLOCK = 500_000  # cells times draws worked on at once, to keep memory down
 def panel_of(fit: Fit) -> Panel:
     """A fit's table, by region and date."""
     require_fit(fit, __name__)
-    return Panel.of(fit.data, fit.options["covariates"])
+    return Panel.of(fit.data, fit.options["covariates"], is_general(fit.options))
 
 
 def parameters_of(draws: xr.Dataset) -> dict[str, Array]:
@@ -60,6 +62,7 @@ def prior_predictive(
     data: Source,
     *,
     priors: Priors | None = None,
+    form: str | None = None,
     covariates: Sequence[str] = (),
     link: str = "logit",
     scale_prior: bool = False,
@@ -80,25 +83,28 @@ def prior_predictive(
         The posterior's variables, ``tests`` and ``cases``, as one chain. The counts are NaN on
         days that a region lacks.
     """
-    check_link(link)
+    general = is_general_form(form, link, scale_prior)
     if flag("scale_prior", scale_prior):
         raise ValueError(
             "The scale prior cannot be drawn from: it depends on the outbreak clocks, and so on "
             "the cases that are still to be drawn. Use scale_prior=False."
         )
-    priors, rng = priors_or_default(Priors, priors), seeded(seed)
+    priors, rng = in_form(priors_or_default(Priors, priors), general), seeded(seed)
     names, size = covariate_names(covariates), (1, whole_number("draws", draws, 1))
     table = read(data, columns=columns, covariates=names, cumulative=cumulative, bad_rows=bad_rows)
-    panel = Panel.of(table.frame, names)
+    panel = Panel.of(table.frame, names, general)
     require_memory(draws, 2 * panel.present.size)
     extra = {"trend": (DEGREE,), **dict.fromkeys(EFFECTS, (len(names),))}
+    extra |= dict.fromkeys(OWN_TESTING * general, panel.population.shape)
     drawn = {
         name: prior.sample((*size, *extra.get(name, ())), seed=rng)
-        for name, prior in priors.items()
-        if name != "base_positivity" and (names or name not in EFFECTS)
+        for name, prior in priors_of(priors, general, bool(names)).items()
     }
-    unit_rate = rng.standard_exponential((*size, len(panel.population)))
-    drawn["testing"] = unit_rate / drawn["testing_rate"][..., None]
+    if general:
+        drawn |= draw_regions(drawn, len(panel.population), rng)
+    else:
+        unit_rate = rng.standard_exponential((*size, len(panel.population)))
+        drawn["testing"] = unit_rate / drawn["testing_rate"][..., None]
     cells = run_forwards(panel, drawn, link, priors.base_positivity, rng)
     counts = {name: panel.masked(cells[name]) for name in ("tests", "cases")}
     return panel.label(drawn | products(drawn) | cells | counts)
@@ -106,8 +112,8 @@ def prior_predictive(
 
 def chances(fit: Fit, parameters: Parameters, panel: Panel) -> tuple[Array, Array]:
     """The log-odds of being tested and of testing positive, under a fit's link."""
-    log_odds = panel.log_odds(parameters)
-    return observed_log_odds(parameters, log_odds, fit.options["link"], fit.priors.base_positivity)
+    log_odds, link = panel.log_odds(parameters), fit.options["link"]
+    return observed_log_odds(parameters, log_odds, panel.clock, link, fit.priors.base_positivity)
 
 
 def _like_posterior(fit: Fit, values: Array) -> xr.DataArray:
@@ -169,7 +175,12 @@ def describe(fit: Fit) -> list[str]:
         )
     if not options["covariates"]:
         sentences.append("No covariates were named, so no effects are estimated.")
-    if options["scale_prior"]:
+    if is_general(options):
+        sentences.append(
+            "The share of tests that are positive stands in for infection: read its shape, not its "
+            "size."
+        )
+    elif options["scale_prior"]:
         times = options["scale_weight"] * len(fit.data)
         counted = "once" if round(times, 2) == 1 else f"{times:,.6g} times"
         sentences.append(

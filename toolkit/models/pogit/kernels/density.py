@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from toolkit.arrays import Array
+from toolkit.arrays import Array, views
 from toolkit.inference.distributions import pack
 from toolkit.samplers.compiled import inner_kernel, kernel, overwrite
 from toolkit.samplers.packed_priors import PRIOR_FIELDS, PackedPrior, log_prior
@@ -268,18 +268,11 @@ def build_target(design: Design, priors: Priors) -> Target:
     )
 
 
-def _views(*shapes: int | tuple[int, int]) -> list[Array]:
-    """A vector of zeros, and then a stretch of it in each of the shapes."""
-    ends = np.cumsum([np.prod(shape) for shape in shapes])
-    everything = np.zeros(ends[-1])
-    return [everything, *map(np.reshape, np.split(everything, ends[:-1]), shapes)]
-
-
 def blank(target: Target, model: int) -> tuple[State, Rates]:
     """Room for `log_density_at` to work in, with the whitened effects at 0."""
     size, areas = len(target.parameters), len(target.counts.totals)
     values, entries = EFFECTS + target.sides.shape[1], len(target.graph.row)
-    state = State(*_views(1, size, size, 1, values, entries, (RESIDUAL + 1, areas)))
+    state = State(*views(1, size, size, 1, values, entries, (RESIDUAL + 1, areas)))
     state.model[0] = model
     state.values[STRUCTURED_SD] = 1.0  # with no map every area is an island, and any value will do
-    return state, Rates(*_views((2, len(target.counts.cases)), (4, areas)))
+    return state, Rates(*views((2, len(target.counts.cases)), (4, areas)))

@@ -16,14 +16,23 @@ from toolkit.inference.fit import Fit
 
 from ..inputs import LONGEST_SPAN, Assumptions
 from ..model import PARAMETERS
-from ..solver import compartments, reproduction_number
+from ..solver import Course, compartments, reproduction_number
 
 
-def curves(parameters: xr.Dataset, assumed: Assumptions, end: pd.Timestamp) -> xr.Dataset:
+def course_of(fit: Fit) -> Course:
+    """What a fit's transmission was steered under."""
+    return Course.of(Assumptions.of(fit), fit.data["date"])
+
+
+def curves(
+    parameters: xr.Dataset, assumed: Assumptions, end: pd.Timestamp, course: Course | None = None
+) -> xr.Dataset:
     """Solve for each set of parameters, from day 0 to ``end``."""
     dates, first = pd.date_range(assumed.start, end, unit="ns"), parameters[PARAMETERS[0]]
     rows = np.stack([parameters[name].to_numpy() for name in PARAMETERS], axis=-1)
-    shares = compartments(rows, assumed.setting(), range(len(dates) + 1))
+    if "growth" in parameters:
+        rows = np.concatenate([rows, parameters["growth"].transpose(..., "period")], axis=-1)
+    shares = compartments(rows, assumed.setting(), range(len(dates) + 1), course)
     if not (shares["susceptible"][..., 0] > 0).all():
         raise ValueError(
             "The initial state is impossible: rho * (1 + variant_seed) + epsilon + psi must be "
@@ -70,7 +79,8 @@ def trajectories(
         The number of residents, to get numbers of people. Default: shares.
     vaccination_rate, variant_advantage, variant_seed
         Ask what if these had been different. The fitted parameters stay as they are. A rate
-        replaces the fit's whole ``coverage``, so that nobody is vaccinated before day 0.
+        replaces the fit's whole ``coverage``, so that nobody is vaccinated before day 0. In the
+        general form each day's transmission stays as fitted, and after the survey as it was last.
 
     Returns
     -------
@@ -84,7 +94,7 @@ def trajectories(
     assumed = Assumptions.of(fit).changed(**changes)
     if vaccination_rate is not None:
         assumed = assumed.changed(vaccination_rate=vaccination_rate, coverage=None)
-    shares = curves(fit.posterior, assumed, last_day(fit, end))
+    shares = curves(fit.posterior, assumed, last_day(fit, end), course_of(fit))
     if population is None:
         return shares
     people = whole_number("population", population, 1)
@@ -140,7 +150,9 @@ def advantage_sweep(
         raise ValueError(f"advantages must be a list such as [1.2, 1.5], not {advantages!r}.")
     for advantage in advantages:
         assumed = fitted.changed(variant_advantage=advantage)
-        epidemic = curves(fit.posterior, assumed, fit.data["date"].max())[["prevalence"]]
+        epidemic = curves(fit.posterior, assumed, last_day(fit, None), course_of(fit))[
+            ["prevalence"]
+        ]
         r0 = reproduction_number(fit.posterior, assumed.setting())
         sweep.append(epidemic.assign(reproduction_number=r0))
     return xr.concat(sweep, pd.Index(advantages, name="advantage", dtype=float))

@@ -15,19 +15,21 @@ from toolkit.intervals import in_words
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import seeded
 
-from ..inputs import Assumptions, first_day, read
+from ..general import in_form
+from ..inputs import PAPER_ADVANTAGE, PAPER_SEED, Assumptions, first_day, read
 from ..model import PER_DATE, Priors, positive_rate
-from ..solver import draw_parameters, quantities
+from ..solver import Course, completed, draw_parameters, quantities
 
 
 def prior_predictive(
     data: Source,
     *,
     priors: Priors | None = None,
+    form: str | None = None,
     vaccination_rate: float | None = None,
     coverage: Mapping[str, float] | None = None,
-    variant_advantage: float = 1.5,
-    variant_seed: float = 0.001,
+    variant_advantage: float = PAPER_ADVANTAGE,
+    variant_seed: float = PAPER_SEED,
     start: str | None = None,
     columns: Mapping[str, str] | None = None,
     draws: int = 1000,
@@ -39,7 +41,7 @@ def prior_predictive(
     ----------
     data
         Gives the dates and the numbers tested. Its own positives play no part.
-    priors, vaccination_rate, coverage, variant_advantage, variant_seed, start, columns, seed
+    priors, form, vaccination_rate, coverage, variant_advantage, variant_seed, start, columns, seed
         As in :func:`fit`.
     draws
         How many surveys to draw.
@@ -52,12 +54,13 @@ def prior_predictive(
     priors, rng = priors_or_default(Priors, priors), seeded(seed)
     table = read(data, columns=columns, start=start)
     assumed = Assumptions.checked(
-        first_day(table, start), vaccination_rate, coverage, variant_advantage, variant_seed
+        first_day(table, start), vaccination_rate, coverage, variant_advantage, variant_seed, form
     )
-    dates, setting = table.frame["date"], assumed.setting()
+    dates, priors = table.frame["date"], in_form(priors, assumed.general)
+    course = Course.of(assumed, dates)
     require_memory(whole_number("draws", draws, 1), 10 + 3 * len(dates))
-    parameters = draw_parameters(priors, setting, draws, rng)
-    arrays = quantities(parameters[None], setting, assumed.days(dates))
+    parameters = completed(draw_parameters(priors, course, draws, rng), priors, course)[0]
+    arrays = quantities(parameters[None], course, assumed.days(dates))
     prior = label_draws(arrays, PER_DATE, {"date": dates})
     return prior.assign(positive=_draw_positives(prior, table.frame["tested"].to_numpy(), rng))
 

@@ -12,8 +12,11 @@ from toolkit.samplers.compiled import expit, kernel
 from toolkit.samplers.packed_priors import PRIOR_FIELDS, log_prior
 from toolkit.samplers.uncompiled import record_type
 
+from ..general import periods_of
 from ..model import Priors
+from ..solver import estimated
 from .runge_kutta import SENSITIVITY, SEROPREVALENCE, SPECIFICITY, Setting, possible, solve
+from .steering import GROWTH, Periods, complete, solve_if_possible
 
 
 class Target(NamedTuple):
@@ -23,13 +26,21 @@ class Target(NamedTuple):
     tested: Array
     positive: Array
     priors: Array  # a packed prior for each parameter
+    periods: Periods
+    given: tuple[bool, bool]  # whether the first two are the two rates of transmission
 
     @classmethod
-    def of(cls, table: pd.DataFrame, days: Indices, priors: Priors) -> "Target":
+    def of(
+        cls, table: pd.DataFrame, days: Indices, priors: Priors, general: bool = False
+    ) -> "Target":
         """Pack a checked table and its priors."""
-        packed = np.array([pack(prior) for _, prior in priors.items()], record_type(PRIOR_FIELDS))
+        periods = periods_of(days) if general else Periods()
+        names, beliefs = zip(*estimated(priors, periods), strict=True)
+        packed = np.array([pack(belief) for belief in beliefs], record_type(PRIOR_FIELDS))
         tested, positive = (np.array(table[name], dtype=float) for name in ("tested", "positive"))
-        return cls(days, tested, positive, packed)
+        return cls(
+            days, tested, positive, packed, periods, ("beta" in names, "beta_vaccinated" in names)
+        )
 
 
 def to_unbounded(parameters: Array, target: Target) -> Array:
@@ -37,7 +48,8 @@ def to_unbounded(parameters: Array, target: Target) -> Array:
     low, high = target.priors["low"], target.priors["high"]
     room = np.where(np.isfinite(high), high - parameters, 1.0)
     # A draw from a U-shaped prior can round to its very bound.
-    return np.log(np.maximum(parameters - low, 1e-300) / np.maximum(room, 1e-15))
+    stretched = np.log(np.maximum(parameters - low, 1e-300) / np.maximum(room, 1e-15))
+    return np.where(np.isfinite(low), stretched, parameters)
 
 
 @kernel
@@ -46,7 +58,9 @@ def to_natural(point: Array, target: Target, parameters: Array) -> float:
     log_jacobian = 0.0
     for i in range(len(point)):
         low, high = target.priors[i].low, target.priors[i].high
-        if high == math.inf:
+        if low == -math.inf:
+            parameters[i] = point[i]
+        elif high == math.inf:
             parameters[i] = low + math.exp(point[i])
             log_jacobian += point[i]
         else:
@@ -75,13 +89,21 @@ def survey_log_likelihood(parameters: Array, path: Array, target: Target) -> flo
 def log_posterior(points: Array, setting: Setting, target: Target) -> Array:
     """The log posterior density, up to a constant, at each walker's position."""
     log_p, parameters = np.empty(len(points)), np.empty(len(target.priors))
-    path = np.empty((target.days[-1] + 1, 6))
+    path, scales = np.empty((target.days[-1] + 1, 6)), np.empty(target.days[-1] + 1)
+    row = np.empty(len(parameters) + 1)
     for walker in range(len(points)):
         log_priors = to_natural(points[walker], target, parameters)
         for i in range(len(parameters)):
             log_priors += log_prior(target.priors[i], parameters[i])
-        if log_priors > -math.inf and possible(parameters, setting):
+        solved = log_priors > -math.inf
+        if solved and target.periods.number:
+            for i in range(len(parameters)):
+                row[i + (i >= GROWTH)] = parameters[i]
+            complete(row, target.given, setting, target.periods)
+            solved = solve_if_possible(row, setting, target.periods, scales, path)
+        elif solved := solved and possible(parameters, setting):
             solve(parameters, setting, path)
+        if solved:
             log_p[walker] = log_priors + survey_log_likelihood(parameters, path, target)
         else:
             log_p[walker] = -math.inf

@@ -30,7 +30,7 @@ from toolkit.drawing.style import (
     axes_or_new,
     given_axes,
 )
-from toolkit.inference.fit import Fit, require_fit
+from toolkit.inference.fit import Fit, priors_in_use, require_fit
 from toolkit.inference.results import require_dataset
 from toolkit.intervals import ends, interval
 
@@ -202,12 +202,13 @@ def plot_parameters(
 ) -> Sequence[Axes]:
     """Each parameter's posterior against its prior.
 
-    ``names`` chooses among the nine of :class:`Priors`; the default is all. ``truth`` is a
-    simulation's ``truth``. ``ax`` holds one axes for each name.
+    ``names`` chooses among the nine of :class:`Priors`; the default is all that have a prior
+    in this fit. ``truth`` is a simulation's ``truth``. ``ax`` holds one axes for each name.
     """
     require_fit(fit, __name__)
-    chosen = np.ravel(PARAMETERS if names is None else names).tolist()
-    names = [one_of("Each of names", name, PARAMETERS) for name in chosen]
+    with_priors = [name for name in PARAMETERS if name in priors_in_use(fit)]
+    chosen = np.ravel(with_priors if names is None else names).tolist()
+    names = [one_of("Each of names", name, with_priors) for name in chosen]
     if not names:
         raise ValueError("names is empty. Name a parameter, or leave it out for all nine.")
     if truth is not None:
@@ -221,6 +222,8 @@ def plot_parameters(
         prior, draws = getattr(fit.priors, name), fit.posterior[name].to_numpy()
         reach = [*prior.quantile([0.005, 0.995]), draws.min(), draws.max()]
         grid = np.linspace(min(reach), max(reach), 300)
+        if prior.pdf(grid[0]) > 5 * prior.pdf(grid[5]):  # a spike at 0 would flatten the rest
+            grid = grid[5:]
         true = None if truth is None else float(truth[name])
         draw_against_prior(panel, draws, grid, prior.pdf(grid), true)
         panel.set_xlabel(_MEANINGS[name])
