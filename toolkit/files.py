@@ -3,7 +3,7 @@
 import os
 import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -60,8 +60,8 @@ def require_replaceable(path: Path) -> None:
                 aside.replace(target)
 
 
-def replace_together(contents: Mapping[Path, bytes]) -> None:
-    """Write all of these files, or else leave all as they were."""
+def replace_together(contents: Mapping[Path, bytes], removing: Sequence[Path] = ()) -> None:
+    """Write all of these files and remove those others, or else leave all as they were."""
     with ExitStack() as stack:
         drafts = {}
         for path, content in contents.items():
@@ -69,7 +69,11 @@ def replace_together(contents: Mapping[Path, bytes]) -> None:
             draft.write_bytes(content)
             _finish(draft, target)
             drafts[target] = draft
-        earlier = {target: _hidden_beside(target, "old") for target in drafts if target.exists()}
+        earlier = {
+            target: _hidden_beside(target, "old")
+            for target in (*drafts, *removing)
+            if target.exists()
+        }
         try:
             # Every old file goes before any new one comes, so that not even a crash mixes them.
             for target, aside in earlier.items():

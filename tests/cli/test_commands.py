@@ -24,11 +24,11 @@ def results(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-def test_fit_prints_the_answer_and_writes_three_files_with_names_as_text(areas, tmp_path, capsys):
+def test_fit_prints_the_answer_and_writes_its_files_with_names_as_text(areas, tmp_path, capsys):
     assert main(FIT) == 0
     assert "share infected" in capsys.readouterr().out
     written = results(tmp_path / "out")
-    assert set(written) == {"fit.nc", "summary.csv", "report.html"}
+    assert set(written) == {"fit.nc", "summary.csv", "share_found.csv", "report.html"}
     expected = zipcode.fit(areas, draws=2000, seed=1)
     assert toolkit.load("out/fit.nc").posterior.identical(expected.posterior)
 

@@ -13,6 +13,7 @@ from toolkit.cli import main, report
 
 FIT = ["fit", "zipcode", "areas.csv", "--out", "out", "--seed", "7", "--draws", "20"]
 OLD = {"fit.nc": b"old fit", "summary.csv": b"old summary", "report.html": b"old report"}
+OLD["share_found.csv"] = b"old table"
 
 
 @pytest.fixture(autouse=True)
@@ -92,7 +93,7 @@ def test_the_fit_outlives_a_report_that_fails(cause, status, monkeypatch, capsys
 
     monkeypatch.setattr(report, "report_html", fail)
     assert main([*FIT, "--overwrite"]) == status
-    assert results() == OLD and rescued(capsys) == {"fit.nc", "summary.csv"}
+    assert results() == OLD and rescued(capsys) == set(OLD) - {"report.html"}
 
 
 def test_with_no_room_anywhere_it_says_how_to_repeat_the_fit(monkeypatch, capsys):

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from toolkit import zipcode
-from toolkit.cli.report import summary_csv
+from toolkit.cli.spreadsheets import summary_csv
 
 
 def test_a_long_hidden_series_has_estimates_but_no_diagnostics():

@@ -16,19 +16,23 @@ NOT_CONVERGED, CONCERNED, WRITTEN_ELSEWHERE = 3, 4, 5
 
 
 def fit(arguments: Namespace) -> int:
-    """Fit a file, print the answer, and write the fit, its summary and a report."""
-    from toolkit.cli.report import report_html, summary_csv
+    """Fit a file, print the answer, and write the fit, its tables and a report."""
+    from toolkit.cli.report import report_html, tables_named_in
     from toolkit.cli.settings import gather
+    from toolkit.cli.spreadsheets import as_csv, summary_csv
     from toolkit.data.shapes import read_shapes
     from toolkit.inference.fit import as_bytes, as_text
 
     model = models.find(arguments.model)
     file, options = gather(model, arguments)
-    targets = [arguments.out / name for name in ("fit.nc", "summary.csv", "report.html")]
+    tables = {f"{name}.csv": make for name, make in model.tables.items()}
+    targets = [arguments.out / name for name in ("fit.nc", "summary.csv", *tables, "report.html")]
+    # Another model's tables must not be left to pass for this fit's.
+    outdated = [path for path in tables_named_in(targets[-1]) if path not in targets]
     # Whatever can be refused is refused now, rather than after the sampling.
-    if any(target.resolve() == arguments.file.resolve() for target in targets):
+    if any(target.resolve() == arguments.file.resolve() for target in targets + outdated):
         raise ValueError(f"The results would replace {arguments.file}. Choose another --out.")
-    results.require_free(targets, arguments.overwrite)
+    results.require_free(targets + outdated, arguments.overwrite)
     results.require_writable(arguments.out)
     if arguments.map is not None:
         if model.map_figure is None:
@@ -41,9 +45,11 @@ def fit(arguments: Namespace) -> int:
         with suppress(OSError):  # as under `| head`, which is no reason to lose the fit
             print(as_text(result), flush=True)
         contents["summary.csv"] = summary_csv(result)
-        contents["report.html"] = report_html(result, arguments.file.name, arguments.map)
+        exhibits = {name: make(result) for name, make in tables.items()}
+        contents |= {name: as_csv(exhibit.table) for name, exhibit in exhibits.items()}
+        contents["report.html"] = report_html(result, arguments.file.name, arguments.map, exhibits)
         results.require_free(targets, arguments.overwrite)
-        results.write(arguments.out, contents)
+        results.write(arguments.out, contents, outdated)
     except (Exception, KeyboardInterrupt) as error:
         results.rescue(arguments.out, contents, error, result.seed)
         if isinstance(error, KeyboardInterrupt):

@@ -1,9 +1,10 @@
-"""A fit for people who will not open Python: one web page, and a table for a spreadsheet."""
+"""A fit for people who will not open Python: one web page."""
 
 import base64
-import csv
 import io
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
+from functools import partial
 from html import escape
 from pathlib import Path
 from string import Template
@@ -13,45 +14,31 @@ import matplotlib.pyplot as plt
 import pandas as pd
 
 from toolkit._version import __version__
+from toolkit.cli.leaning import leaning
 from toolkit.drawing.style import STYLE
 from toolkit.errors import DataError, DataWarning, warn
-from toolkit.inference.diagnostics import estimates, flatten
 from toolkit.inference.fit import (
     Fit,
     answer,
     chosen_names,
+    numbers_in_use,
     priors_in_use,
     verdict_on,
 )
-from toolkit.inference.sensitivity import prior_shift
+from toolkit.inference.model import Exhibit
+from toolkit.inference.priors import chosen_by_user
 from toolkit.inference.traces import plot_trace
 from toolkit.intervals import format_number
 
 _MOST_ROWS = 60
-_MOST_CELLS_DIAGNOSED = 500  # each takes some milliseconds, and a series can have thousands
-_NOTABLE_SHIFT = 0.3  # posterior sds
 
 
-def summary_csv(fit: Fit) -> bytes:
-    """The whole summary, with the byte-order mark by which Excel knows UTF-8.
-
-    A user's name is always inside a label such as ``prevalence[=1+1]``, so no cell is a formula.
-    Labels are quoted, so that a spreadsheet which splits at semicolons keeps them whole.
-    """
-    watched = fit.model.headline + fit.model.monitored
-    parts = [
-        fit.summary(str(name))
-        if name in watched or draws[0, 0].size <= _MOST_CELLS_DIAGNOSED
-        else estimates(*flatten(fit.posterior, str(name)))
-        for name, draws in fit.posterior.items()
-    ]
-    table = pd.concat(parts).map(lambda value: float(f"{value:.6g}"))
-    return table.to_csv(quoting=csv.QUOTE_NONNUMERIC).encode("utf-8-sig")
-
-
-def _table(table: pd.DataFrame, **options: Any) -> str:
+def _table(table: pd.DataFrame, digits: int = 4, **options: Any) -> str:
     shown = table.head(_MOST_ROWS).rename_axis(index=None, columns=None)
-    html = shown.to_html(float_format=format_number, na_rep="", border=0, **options)
+    write = partial(format_number, digits=digits)
+    with pd.option_context("display.max_colwidth", None):
+        html = shown.to_html(float_format=write, na_rep="", border=0, **options)
+    html = html.replace("<td>inf</td>", "<td>infinite</td>")
     rest = (
         f"<p>The first {_MOST_ROWS} of {len(table):,} rows.</p>" if len(shown) < len(table) else ""
     )
@@ -79,31 +66,27 @@ def _map(fit: Fit, shapes: Path | None) -> str:
         return f"<p>The map could not be drawn. {escape(str(error))}</p>"
 
 
-def _leaning(fit: Fit, summary: pd.DataFrame) -> str:
-    """Which priors the headline results depend on, in words and in a table."""
-    shifts = prior_shift(fit).dropna()
-    strongest = shifts.abs().idxmax(axis=1)
-    shift = pd.Series({name: shifts.loc[name, prior] for name, prior in strongest.items()})
-    means, moved = summary["mean"], summary["mean"] + shift * summary["sd"]
-    sentences, words = [], fit.model.in_words
-    for name in shift.abs().loc[lambda size: size >= _NOTABLE_SHIFT].index[:3]:
-        centre, sd = getattr(fit.priors, strongest[name]).moments()
-        sentences.append(
-            f"If the prior for {words(strongest[name])} were centred on {centre + sd:.3g} instead "
-            f"of {centre:.3g}, {words(name)} would move from {format_number(means[name], 3)} to "
-            f"about {format_number(moved[name], 3)}."
-        )
-    sentences = sentences or [
-        f"Moving any one prior by one of its standard deviations moves no headline result by as "
-        f"much as {_NOTABLE_SHIFT} of its own."
-    ]
-    table = pd.DataFrame(
-        {
-            "Leans most on the prior for": strongest.map(words),
-            "Shift, in posterior sds": shift.map("{:+.2f}".format),
-        }
-    ).rename(index=words)
-    return "".join(f"<p>{escape(sentence)}</p>" for sentence in sentences) + _table(table)
+def _leaning(fit: Fit) -> str:
+    if not fit.converged:
+        return "<p>Not shown until the chains converge.</p>"
+    table = leaning(fit)
+    return _table(table, digits=3) if len(table) else "<p>There is no main answer to vary.</p>"
+
+
+def _exhibit(file: str, exhibit: Exhibit) -> str:
+    table = exhibit.table.rename(columns=lambda heading: heading.rpartition(": ")[2])
+    return (
+        f"<h2>{escape(exhibit.title)}</h2>\n<p>{escape(exhibit.explanation)}</p>"
+        + _table(table, digits=3, index=False)
+        + f'<p class="quiet" data-table="{file}">In {file}.</p>\n'
+    )
+
+
+def tables_named_in(report: Path) -> list[Path]:
+    """The files of tables that were written beside an earlier report."""
+    page = report.read_bytes().decode(errors="replace") if report.is_file() else ""
+    named = re.findall(r'<p class="quiet" data-table="(\w+\.csv)">', page)
+    return [report.with_name(name) for name in named]
 
 
 def _short(value: Any) -> str:
@@ -112,24 +95,30 @@ def _short(value: Any) -> str:
     return f"{len(value):,} entries" if isinstance(value, list) and len(value) > 12 else str(value)
 
 
-def report_html(fit: Fit, source: str, shapes: Path | None) -> bytes:
-    """One HTML file that needs nothing else."""
+def report_html(
+    fit: Fit, source: str, shapes: Path | None, exhibits: Mapping[str, Exhibit]
+) -> bytes:
+    """One HTML file that needs nothing else. ``exhibits`` go by the names of their files."""
     plt.switch_backend("agg")
     summary = fit.summary(chosen_names(fit))
     results = summary[["mean", "sd", "lower", "upper"]].set_axis(
         ["Estimate", "Sd", "95% from", "to"], axis=1
     )
     slowest = fit.diagnostics.sort_values("ess_bulk").head(5)
-    trace = f"The chains of the slowest quantity, {slowest.index[0]}. They should overlap."
-    unused = fit.model.unused_priors(fit) if fit.model.unused_priors else ()
-    priors = priors_in_use(fit) | {
-        n: v for n, v in fit.priors.items() if isinstance(v, int | float) and n not in unused
+    in_words = fit.model.in_words
+    trace = (
+        f"The chains of the slowest quantity, {in_words(slowest.index[0])}. They should overlap."
+    )
+    yours = chosen_by_user(fit.priors)
+    priors = {
+        in_words(name): [repr(prior), "Yours" if name in yours else "", name]
+        for name, prior in (priors_in_use(fit) | numbers_in_use(fit)).items()
     }
     settings = {"seed": fit.seed, **fit.options}
     words = {
         "title": fit.model.title,
         "source": f"{source}: {len(fit.data):,} rows",
-        "verdict": verdict_on(fit),
+        "verdict": verdict_on(fit, in_words),
         "version": __version__,
         "status": "good" if fit.converged else "bad",
     }
@@ -140,16 +129,15 @@ def report_html(fit: Fit, source: str, shapes: Path | None) -> bytes:
         )
         or '<p class="quiet">No concern was seen, which does not prove the model right.</p>',
         "notes": "".join(f'<p class="note">{escape(note)}</p>' for note in fit.notes),
-        "results": _table(results.rename(index=fit.model.in_words)),
+        "exhibits": "".join(_exhibit(*each) for each in exhibits.items()),
+        "results": _table(results.rename(index=in_words)),
         "figures": _map(fit, shapes) + "".join(_figure(*f, fit) for f in fit.model.figures),
-        "leaning": _leaning(fit, summary)
-        if fit.converged
-        else "<p>Not shown until the chains converge.</p>",
-        "priors": _table(
-            pd.Series({k: repr(v) for k, v in priors.items()}).to_frame(), header=False
-        ),
+        "leaning": _leaning(fit),
+        "priors": _table(pd.DataFrame(priors, index=["Prior", "", "To set it, --prior"]).T),
         "diagnostics": _table(
-            slowest[["r_hat", "ess_bulk"]].set_axis(["R-hat", "Effective draws"], axis=1),
+            slowest[["r_hat", "ess_bulk"]]
+            .rename(index=in_words)
+            .set_axis(["R-hat", "Effective draws"], axis=1),
             formatters=["{:.3f}".format, "{:,.0f}".format],
         ),
         "trace": _figure(trace, plot_trace, fit, slowest.index[0]),

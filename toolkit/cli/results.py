@@ -35,10 +35,10 @@ def require_writable(folder: Path) -> None:
         raise ValueError(f"Cannot write in {nearest}: {error.strerror}.") from error
 
 
-def write(folder: Path, contents: Mapping[str, bytes]) -> None:
-    """Put all of these files in a folder, or none."""
+def write(folder: Path, contents: Mapping[str, bytes], outdated: Sequence[Path] = ()) -> None:
+    """Put all of these files in a folder and remove the ``outdated``, or change nothing."""
     folder.mkdir(parents=True, exist_ok=True)
-    replace_together({folder / name: content for name, content in contents.items()})
+    replace_together({folder / name: content for name, content in contents.items()}, outdated)
 
 
 def rescue(wanted: Path, contents: Mapping[str, bytes], cause: BaseException, seed: int) -> None:

@@ -1,7 +1,7 @@
 """The result of fitting a model."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
@@ -150,14 +150,19 @@ def chosen_names(fit: Fit, names: str | Sequence[str] | None = None) -> list[str
     return [names] if isinstance(names, str) else list(names)
 
 
+def _in_use(fit: Fit, kind: Any) -> dict[str, Any]:
+    unused = fit.model.unused_priors(fit) if fit.model.unused_priors else ()
+    return {n: v for n, v in fit.priors.items() if isinstance(v, kind) and n not in unused}
+
+
 def priors_in_use(fit: Fit) -> dict[str, Distribution]:
     """The distributions among a fit's priors that have a part in it."""
-    unused = fit.model.unused_priors(fit) if fit.model.unused_priors else ()
-    return {
-        name: prior
-        for name, prior in fit.priors.items()
-        if isinstance(prior, Distribution) and name in fit.posterior and name not in unused
-    }
+    return {name: v for name, v in _in_use(fit, Distribution).items() if name in fit.posterior}
+
+
+def numbers_in_use(fit: Fit) -> dict[str, float]:
+    """The same for the fixed numbers among them."""
+    return _in_use(fit, int | float)
 
 
 def headline(fit: Fit) -> pd.DataFrame:
@@ -175,11 +180,14 @@ def answer(fit: Fit) -> list[str]:
     return fit.model.describe(fit) + ([fit.model.belief(fit)] if fit.model.belief else [])
 
 
-def verdict_on(fit: Fit) -> str:
+def verdict_on(fit: Fit, naming: Callable[[str], str] = str) -> str:
     """Whether to trust the chains. More draws are no cure for a model that misfits."""
     sizes = fit.posterior.sizes
     long_enough = sizes["chain"] * sizes["draw"] >= 5 * MIN_ESS
-    return verdict(fit.diagnostics, misfit=long_enough and not fit.converged and bool(fit.concerns))
+    return verdict(
+        fit.diagnostics.rename(index=naming),
+        misfit=long_enough and not fit.converged and bool(fit.concerns),
+    )
 
 
 def as_text(fit: Fit) -> str:

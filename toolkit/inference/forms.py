@@ -116,6 +116,16 @@ def share_in_words(fit: Any) -> str:
     return f"That makes the share of infections reported {share}."
 
 
+def other_numbers(fit: Any, **values: float) -> dict[str, dict[str, Any]]:
+    """Changes to some fixed numbers among a fit's priors, each by a clause that describes it."""
+    return {
+        f"{fit.model.in_words(name)} were {value:.4g} instead of {getattr(fit.priors, name):g}": {
+            name: value
+        }
+        for name, value in values.items()
+    }
+
+
 def how_to_set(name: str, prior: str) -> str:
     """A prior as an argument and as a flag."""
     return f'Priors({name}={prior}), or --prior "{name}={prior}"'

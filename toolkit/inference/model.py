@@ -88,8 +88,8 @@ class Model:
     answers
         The draws of what a reader most wants to know, by what to call each.
     assumptions
-        Other values for what a fit takes as fixed, beyond the numbers among its priors: the changes
-        to give ``refit``, by a clause that describes them.
+        Other values for what a fit takes as fixed: the changes to give ``refit``, by a clause that
+        describes them.
     tables
         What the command line delivers beside the summary, by the name of its file.
     example_truth

@@ -71,6 +71,14 @@ def contraction(
     )
 
 
+def tilts(fit: Fit) -> dict[str, Array]:
+    """For each prior, each draw's log weight if that prior were centred one of its sds higher."""
+    return {
+        name: _total(fit.posterior[name]).ravel() / prior.moments()[1]
+        for name, prior in priors_in_use(fit).items()
+    }
+
+
 def prior_shift(fit: Fit, names: Names = None) -> pd.DataFrame:
     """How far each answer would move if a prior were centred one of its own sds higher.
 
@@ -87,8 +95,7 @@ def prior_shift(fit: Fit, names: Names = None) -> pd.DataFrame:
     require_fit(fit)
     answers = _pooled(fit.posterior, chosen_names(fit, names))
     shifts = {}
-    for name, prior in priors_in_use(fit).items():
-        tilt = _total(fit.posterior[name]).ravel() / prior.moments()[1]
+    for name, tilt in tilts(fit).items():
         shifts[name] = (tilt - tilt.mean()) @ (answers - answers.mean()) / len(tilt) / answers.std()
     return pd.DataFrame(shifts).rename_axis(columns="prior")
 

@@ -44,8 +44,8 @@ LogDensity = Callable[[Array], Array]
 
 _STAGES = 8  # of warm-up, each of which learns from the one before
 _TAILS = 8  # degrees of freedom of the independence proposal
-_MEMORY = 0.2  # the autocorrelation to aim for between one kept position and the next
-_MOST_THINNING = 80
+MEMORY = 0.2  # the autocorrelation to aim for between one kept position and the next
+_MOST_THINNING = 80  # at that aim
 
 
 class Ensemble(NamedTuple):
@@ -161,13 +161,14 @@ def _fit_proposal(visited: Array) -> IndependenceProposal | None:
         return None
 
 
-def _thinning(visited: Array) -> int:
-    """The steps in which the slowest coordinate's autocorrelation falls to ``_MEMORY``."""
+def _thinning(visited: Array, memory: float) -> int:
+    """The steps in which the slowest coordinate's autocorrelation falls to ``memory``."""
     lag = min(12, len(visited) // 2)
     if lag < 1:
         return 1
     slowest = autocorrelation(visited.swapaxes(0, 1), lag).max()
-    return min(int(steps_needed(slowest, lag, _MEMORY)), _MOST_THINNING)
+    most = round(_MOST_THINNING * math.log(memory) / math.log(MEMORY))
+    return min(int(steps_needed(slowest, lag, memory)), most)
 
 
 def in_order(kept: Array, draws: int) -> Array:
@@ -181,7 +182,12 @@ def in_order(kept: Array, draws: int) -> Array:
 
 
 def run_ensemble(
-    log_density: LogDensity, candidates: Array, run: Run, rng: Generator, tick: Tick
+    log_density: LogDensity,
+    candidates: Array,
+    run: Run,
+    rng: Generator,
+    tick: Tick,
+    memory: float = MEMORY,
 ) -> Ensemble:
     """Start from the best rows of ``candidates``, warm up, and keep ``run.draws`` positions.
 
@@ -200,7 +206,7 @@ def run_ensemble(
             visited[step], log_ps[step] = points, log_p = next(walk)
             tick(1)
         if stage == len(stages) - 1:  # the last stage only measures, and lets the rescued settle
-            thinning = _thinning(visited)
+            thinning = _thinning(visited, memory)
             break
         lost = stranded(log_p, size)
         hosts = rng.choice(np.flatnonzero(~lost), lost.sum())

@@ -8,7 +8,8 @@ from scipy.integrate import solve_ivp
 
 from toolkit import Gamma, Uniform, svi2rt
 from toolkit.models.svi2rt.kernels.runge_kutta import Setting
-from toolkit.models.svi2rt.solver import compartments, draw_parameters
+from toolkit.models.svi2rt.kernels.steering import Periods
+from toolkit.models.svi2rt.solver import Course, compartments, draw_parameters
 
 DAYS = np.arange(181)
 WIDE = svi2rt.Priors(
@@ -59,7 +60,7 @@ def by_scipy(parameters, setting):
     ids=["default", "fast variant", "changing vaccination", "wide priors"],
 )
 def test_prior_draws_conserve_the_population_and_match_scipy(priors, setting, draws):
-    rows = draw_parameters(priors, setting, draws, np.random.default_rng(1))
+    rows = draw_parameters(priors, Course(setting, Periods(), 0), draws, np.random.default_rng(1))
     ours = np.stack(list(compartments(rows, setting, DAYS).values()), axis=1)
     assert np.abs(ours.sum(axis=1) - 1).max() < 1e-12
     assert ours.min() >= 0

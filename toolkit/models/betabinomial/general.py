@@ -34,7 +34,7 @@ OWN_TESTING = ("test_intercept", "test_growth", "testing")
 ONLY_GENERAL = ("level_sd", "growth_sd", "test_growth", "testing")
 ONLY_PAPER = ("finding", "testing_rate", "base_positivity")
 # A large region's share tested is tiny and steady, which takes a very high precision.
-_DEFAULTS = {"test_precision": Gamma(0.5, 1e-6), "case_precision": Gamma(0.5, 1e-4)}
+_DEFAULTS = {"test_precision": Gamma(0.3, 1e-8), "case_precision": Gamma(0.3, 1e-6)}
 _INSTEAD = {"finding": "There it is fixed at 1.", "testing_rate": "Set testing instead."}
 
 

@@ -32,8 +32,8 @@ from .kernels.general_moves import (
 
 LEAPFROG, BENDS, SDS, PRECISIONS = 0, 1, 2, 4  # places among the steps
 _DISTANCE, _ACCEPTANCE, _MOST_STEPS = 1.6, 0.8, 25
-_ADAPT_AT = (0.04, 0.08, 0.15, 0.3, 0.5)  # shares of warm-up
-_MEMORY, _MOST_SWEEPS = 0.5, 12
+_ADAPT_AT = (0.04, 0.08, 0.15, 0.25, 0.4, 0.55)  # shares of warm-up
+_MEMORY, _MOST_SWEEPS, _FEW_CELLS = 0.6, 12, 2000
 
 
 @kernel
@@ -53,7 +53,8 @@ def advance(
             steps[LEAPFROG] = min(adapt_step(steps[LEAPFROG], moved, gain, _ACCEPTANCE), 1.0)
 
             # 2. Each region's slope of testing, and then all of them against the signal's bends.
-            update_testing(target, curvature, now, trial, testing_sd, rng)
+            for _ in range(2):
+                update_testing(target, curvature, now, trial, testing_sd, rng)
             moved = update_bends(target, now, trial, guided_walk(steps[BENDS], rng), rng)
             steps[BENDS] = adapt_or_reverse(steps[BENDS], moved, gain)
 
@@ -75,11 +76,12 @@ def sample_chain(
     target: Target, priors: Any, run: Run, rng: Generator, tick: Tick
 ) -> dict[str, Array]:
     """Run one chain. Warm-up measures the curvature in stages, and then how hard to work."""
-    (now, curvature), trial, sweeps = start(target, priors, rng), blank(target), 2
+    (now, curvature), trial = start(target, priors, rng), blank(target)
     steps, sd = np.array([0.2, 0.1, 0.05, 0.05, 0.3, 0.3]), priors.testing.moments()[1]
     sizes = [part.size for part in now[1:5]]
     trace = np.empty((run.warmup + run.draws, sum(sizes)))
     stages = [0, *(int(share * run.warmup) for share in _ADAPT_AT), run.warmup, len(trace)]
+    sweeps = 2
     for begin, end in pairwise(stages):
         for first, stop in batches(end - begin, 100_000 // (sweeps * target.first[-1]), tick):
             span = (begin + first, begin + stop, run.warmup, sweeps)
@@ -90,7 +92,9 @@ def sample_chain(
             memory = autocorrelation(trace[None, begin:end])
             # The very largest among many regions would be mostly noise.
             slowest = max(*memory[: sum(sizes[:2])], np.quantile(memory, 0.98))
-            sweeps = int(np.clip(steps_needed(slowest, sweeps, _MEMORY), 1, _MOST_SWEEPS))
+            # A small table has long tails that warm-up can miss, and can afford more.
+            needed = max(steps_needed(slowest, sweeps, _MEMORY), _FEW_CELLS // target.first[-1])
+            sweeps = int(np.clip(needed, 1, _MOST_SWEEPS))
     scales, shared, testing, own = np.split(trace[run.warmup :], np.cumsum(sizes[:-1]), axis=1)
     return named(scales, shared, testing, own) | {
         "step_size": np.full(run.draws, steps[LEAPFROG]),

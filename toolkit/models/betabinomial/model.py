@@ -85,7 +85,7 @@ class Priors(PriorSet):
     Notes
     -----
     The general form has no ``finding`` or ``base_positivity``, and a ``test_intercept`` for each
-    region. Its ``test_precision`` is Gamma(0.5, 1e-6) and its ``case_precision`` Gamma(0.5, 1e-4),
+    region. Its ``test_precision`` is Gamma(0.3, 1e-8) and its ``case_precision`` Gamma(0.3, 1e-6),
     unless you set them.
     """
 

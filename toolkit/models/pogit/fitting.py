@@ -10,6 +10,7 @@ from numpy.random import Generator
 from toolkit.data.neighbours import Neighbours
 from toolkit.data.reading import Source
 from toolkit.data.table import Table
+from toolkit.inference.exhibits import by_share_found
 from toolkit.inference.fit import Fit, finish_fit
 from toolkit.inference.forms import Found
 from toolkit.inference.model import Model, model_name
@@ -219,6 +220,9 @@ MODEL = Model(
     remedy=concerns.remedy,
     paper_options={"family": PAPER_FAMILY},
     words=concerns.WORDS,
+    answers=concerns.answers,
+    assumptions=concerns.assumptions,
+    tables={"share_found": by_share_found},
     figures=(
         ("The areas with the most missed cases", plot_ranking),
         ("The share of cases reported: the posterior against the prior", plot_detection),

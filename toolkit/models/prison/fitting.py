@@ -11,6 +11,7 @@ from toolkit.arguments import one_of
 from toolkit.arrays import Array
 from toolkit.data.reading import Source
 from toolkit.data.table import Table
+from toolkit.inference.exhibits import by_share_found
 from toolkit.inference.fit import Fit, finish_fit
 from toolkit.inference.forms import Found, form_options
 from toolkit.inference.model import Model, model_name
@@ -21,6 +22,7 @@ from toolkit.samplers.progress import announcing_compilation
 
 from . import sampler, textbook
 from .analysis import concerns
+from .analysis.exhibits import alarm_levels, coming_weeks
 from .analysis.predictive import describe, log_likelihood, posterior_predictive, prior_predictive
 from .counts import draw_true_cases
 from .design import Design
@@ -205,10 +207,12 @@ MODEL = Model(
     checks=concerns.checks,
     remedy=concerns.remedy,
     words=concerns.WORDS,
+    answers=concerns.answers,
+    assumptions=concerns.assumptions,
+    tables={"share_found": by_share_found, "alarm_levels": alarm_levels, "forecast": coming_weeks},
     unused_priors=_unused_priors,
     paper_options={"link": PAPER_LINK, "reporting": ["population", "occupancy"]},
-    example={"found": [0.3, 0.7]},
-    example_truth={"link": "log"},
+    example={"found": [0.25, 0.5]},
     figures=(
         ("Wastewater and reported cases", plot_data),
         ("The probability of at least one case, week by week", plot_probability),

@@ -17,6 +17,7 @@ from toolkit.samplers.progress import announcing_compilation
 from .analysis import concerns
 from .analysis.epidemic import course_of
 from .analysis.predictive import describe, log_likelihood, posterior_predictive, prior_predictive
+from .analysis.scenarios import what_ifs
 from .general import in_form
 from .inputs import PAPER_ADVANTAGE, PAPER_RATE, PAPER_SEED, Assumptions, first_day, read
 from .kernels.density import Target
@@ -132,6 +133,9 @@ MODEL = Model(
     belief=concerns.belief,
     remedy=concerns.remedy,
     words=concerns.WORDS,
+    answers=concerns.answers,
+    assumptions=concerns.assumptions,
+    tables={"counterfactuals": what_ifs},
     unused_priors=_unused_priors,
     paper_options={
         "vaccination_rate": PAPER_RATE,

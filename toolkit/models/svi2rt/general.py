@@ -1,16 +1,17 @@
 """The general form of the SVI2RT model, for any epidemic and any starting immunity.
 
-One fixed rate of transmission makes one wave. Here the survey's span is cut into a few *periods*,
-and in each the effective reproduction number is steady:
+One fixed rate of transmission makes one wave. Here the survey's span is cut into a few *periods*.
+As each begins, both rates of transmission are scaled to give an effective reproduction number of
 
     R = 1 + growth[period] / (gamma * days in a period)
 
-So ``growth`` is about the log of the factor by which infections change over a period. Each morning
-both rates of transmission are scaled by whatever gives that R, and the equations of ``model.py``
-run for a day. ``beta`` and ``beta_vaccinated`` are the rates on day 0. The prior is put on growth
-and not on those rates, since over many months a small change in a rate is an enormous one in cases.
+and the equations of ``model.py`` run on from there. In a long period the same R is restored about
+once a month, so ``growth`` is roughly the log of the factor by which infections change over it.
+``beta`` and ``beta_vaccinated`` are the rates on day 0. The prior is put on growth and not on those
+rates, since over many months a small change in a rate is an enormous one in cases.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -35,7 +36,7 @@ _DEFAULTS = {
     "specificity": TYPICAL_SPECIFICITY,
     "sensitivity": TYPICAL_SENSITIVITY,
 }
-_SHORTEST_PERIOD, _MOST_PERIODS = 21, 8
+_SHORTEST_PERIOD, _MOST_PERIODS, _MONTH = 21, 8, 31
 
 
 def in_form(priors: Any, general: bool) -> Any:
@@ -47,7 +48,7 @@ def periods_of(days: Any) -> Periods:
     """Equal periods from day 0 to the last of these, and no more than there are gaps between."""
     span, gaps = max(int(days[-1]), _SHORTEST_PERIOD), max(np.count_nonzero(days), 1)
     count = min(gaps, span // _SHORTEST_PERIOD, _MOST_PERIODS)
-    return Periods(int(count), span / count)
+    return Periods(int(count), span / count, math.ceil(span / count / _MONTH))
 
 
 def free_priors(priors: Any, periods: Periods) -> list[tuple[str, Distribution]]:
@@ -94,8 +95,10 @@ def run_epidemic(
         rates = np.array([beta, p["beta_vaccinated"]])
     wanted[0] = new_cases(path[0], *rates)
 
-    for day in range(days[-1]):
-        rates *= wanted[int(day / periods.days)] / new_cases(path[-1], *rates)
+    stretches = (np.arange(days[-1]) * periods.resets / periods.days + 1e-9).astype(int)
+    for day, stretch in enumerate(stretches):
+        if day and stretch > stretches[day - 1]:
+            rates *= wanted[stretch // periods.resets] / new_cases(path[-1], *rates)
         if not 0 < rates[0] <= FASTEST_RATE or not 0 <= rates[1] <= FASTEST_RATE:
             return np.full(len(days), np.nan)
         today = dict(p, beta=rates[0], beta_vaccinated=rates[1])

@@ -75,7 +75,7 @@ class Priors(PriorSet):
     psi: Distribution = prior(Gamma(112.5, 5035.15), within=POSITIVE)
     specificity: Distribution = prior(Beta(21.7, 3.83), within=PROBABILITY)
     sensitivity: Distribution = prior(Beta(71, 38.3), within=PROBABILITY)
-    growth: Distribution = prior(Normal(0, 2), families=(Normal,))
+    growth: Distribution = prior(Normal(0, 2.5), families=(Normal,))
     vaccinated_risk: Distribution = prior(Beta(2, 2), within=POSITIVE)
 
     def __post_init__(self) -> None:

@@ -26,7 +26,7 @@ import numpy as np
 from numpy.random import Generator
 
 from toolkit.samplers.chains import Run, Tick
-from toolkit.samplers.ensemble import Ensemble, LogDensity, run_ensemble
+from toolkit.samplers.ensemble import MEMORY, Ensemble, LogDensity, run_ensemble
 
 from .kernels.density import Target, log_posterior, to_natural, to_unbounded
 from .model import Priors
@@ -56,8 +56,10 @@ def sample_chain(
         candidates = run_ensemble(tempered(power), candidates, short, rng, lambda _: tick(0)).draws
         candidates, power = np.unique(candidates, axis=0), 10 * power
 
-    # 3. Warm up, and sample the posterior itself.
-    ensemble = run_ensemble(tempered(1.0), candidates, run, rng, tick)
+    # 3. Warm up, and sample the posterior itself. The general form's has long tails, from which
+    #    walkers return more slowly than warm-up suggests.
+    memory = MEMORY / 4 if course.periods.number else MEMORY
+    ensemble = run_ensemble(tempered(1.0), candidates, run, rng, tick, memory)
     natural = np.empty_like(ensemble.draws)
     for point, parameters in zip(ensemble.draws, natural, strict=True):
         to_natural(point, target, parameters)

@@ -1,7 +1,7 @@
 """The epidemic for many draws at once, by the compiled solver."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.random import Generator
@@ -14,7 +14,7 @@ from toolkit.inference.priors import chosen_by_user
 from .general import free_priors, periods_of
 from .inputs import Assumptions
 from .kernels.runge_kutta import COMPARTMENTS, FASTEST_RATE, PSI, RHO, Setting, possible, solve_each
-from .kernels.steering import GROWTH, Periods, complete_each, solve_each_steered
+from .kernels.steering import GROWTH, Periods, complete_each, solve_steered, steer
 from .model import PARAMETERS, Priors
 
 
@@ -32,6 +32,10 @@ class Course(NamedTuple):
         periods = periods_of(days) if assumed.general else Periods()
         return cls(assumed.setting(), periods, int(days[-1]))
 
+    def steer(self, rows: Array) -> tuple[Array, Array]:
+        """Each row's shares on the last day, and what its transmission was scaled by."""
+        return steer(rows, self.setting, self.periods, np.array([self.last], dtype=np.int64))
+
 
 def estimated(priors: Priors, periods: Periods) -> list[tuple[str, Distribution]]:
     """The name and prior of each number that a sampler moves."""
@@ -44,8 +48,9 @@ def completed(free: Array, priors: Priors, course: Course) -> tuple[Array, Array
     """Rows of those numbers as the nine parameters and any growths, and which rows are possible."""
     if not course.periods.number:
         return free, np.array([possible(row, course.setting) for row in free])
-    rows, chosen = np.insert(free, GROWTH, 0.0, axis=1), chosen_by_user(priors)
-    return rows, complete_each(rows, ("beta" in chosen, "beta_vaccinated" in chosen), *course)
+    given = tuple(name in chosen_by_user(priors) for name in PARAMETERS[:2])
+    rows = complete_each(free, cast(Any, given), *course[:2])
+    return rows, np.isfinite(course.steer(rows)[0][0, :, 0])
 
 
 def draw_parameters(priors: Priors, course: Course, size: int, rng: Generator) -> Array:
@@ -91,7 +96,7 @@ def compartments(
     wanted = np.array(days, dtype=np.int64)
     out = np.empty((len(COMPARTMENTS), len(rows), len(wanted)))
     if course is not None and course.periods.number:
-        solve_each_steered(rows, course.setting, setting, *course[1:], wanted, out)
+        solve_steered(rows, setting, *course[1:], False, course.steer(rows)[1], wanted, out)
     else:
         solve_each(rows, setting, wanted, out)
     shaped = out.reshape(len(COMPARTMENTS), *parameters.shape[:-1], len(wanted))

@@ -12,16 +12,17 @@ from scipy.special import betainc
 from toolkit.arrays import Array
 from toolkit.data.reading import Source
 from toolkit.data.table import Table
+from toolkit.inference.exhibits import by_share_found
 from toolkit.inference.fit import Fit, finish_fit, label_draws
 from toolkit.inference.forms import Found, is_general
-from toolkit.inference.model import Model, model_name
+from toolkit.inference.model import Exhibit, Model, model_name
 from toolkit.inference.priors import priors_or_default, with_defaults
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import Run, Tick, run_chains, stack
 from toolkit.samplers.progress import announcing_compilation
 
 from . import general_sampler
-from .analysis.answer import WORDS, belief, checks, describe, remedy
+from .analysis.answer import WORDS, answers, assumptions, belief, checks, describe, remedy
 from .analysis.predictive import log_likelihood, posterior_predictive, prior_predictive
 from .general import SURVEY_ACCURACY, general_priors, shared_priors, with_totals
 from .inputs import Survey, general_options, read
@@ -144,6 +145,10 @@ def _simulated_survey(table: pd.DataFrame, options: Mapping[str, Any], draw: Any
     return {"survey": rows | {"positive": draw["survey_positive"].to_numpy()}}
 
 
+def _by_share_found(fit: Fit) -> Exhibit:
+    return by_share_found(fit, fit.data["population"].sum())
+
+
 def _unused_priors(fit: Fit) -> list[str]:
     if not is_general(fit.options):
         return [*SURVEY_ACCURACY, *["prevalence"] * ("intercept" in fit.posterior)]
@@ -191,6 +196,9 @@ MODEL = Model(
     checks=checks,
     remedy=remedy,
     words=WORDS,
+    answers=answers,
+    assumptions=assumptions,
+    tables={"share_found": _by_share_found},
     example={"found": [0.4, 0.8]},
     example_truth={"specificity": 1.0},
     map_figure=("Reported and estimated prevalence on the map", plot_map),

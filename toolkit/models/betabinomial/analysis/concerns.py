@@ -1,8 +1,14 @@
-"""Whose belief a beta-binomial fit rests on, and what to do if it does not suit the data."""
+"""A fit in words: its main answer, what that rests on, and what may be amiss."""
+
+from typing import Any
+
+import xarray as xr
 
 from toolkit.inference.fit import Fit
-from toolkit.inference.forms import how_to_set, is_general, percent
+from toolkit.inference.forms import how_to_set, is_general, other_numbers, percent
 from toolkit.inference.priors import chosen_by_user
+
+from ..model import EFFECTS, PRODUCTS
 
 WORDS = {
     "finding_x_constant_effect": "a covariate's first effect on the log-odds of a positive test",
@@ -53,3 +59,24 @@ def remedy(fit: Fit) -> str:
         "This form counts every region's every day as fresh evidence, so where regions differ it "
         "finds effects that are not there. Instead, use form='general', or --form general."
     )
+
+
+def answers(fit: Fit) -> dict[str, xr.DataArray]:
+    """What a reader most wants to know."""
+    names = PRODUCTS if fit.options["link"] == "logit" else EFFECTS
+    return {
+        f"{when} effect of {covariate}": fit.posterior[name].sel(covariate=covariate)
+        for covariate in fit.options["covariates"]
+        for when, name in zip(("First", "Later"), names, strict=True)
+    }
+
+
+def assumptions(fit: Fit) -> dict[str, dict[str, Any]]:
+    """Other values for what this fit takes as fixed."""
+    if is_general(fit.options):
+        return {}
+    others = other_numbers(fit, base_positivity=fit.priors.base_positivity / 2)
+    if fit.options["scale_prior"]:
+        words = "the scale prior, that about as many are tested as are infected, were left out"
+        others[words] = {"scale_prior": False, "scale_weight": 1.0, "jacobian": True}
+    return others

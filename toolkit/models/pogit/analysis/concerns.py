@@ -1,6 +1,9 @@
-"""Whose belief a Poisson-logistic fit rests on, and what to do if it does not suit the data."""
+"""A fit in words: its main answer, what that rests on, and what may be amiss."""
 
 from collections.abc import Iterator
+from typing import Any
+
+import xarray as xr
 
 from toolkit.inference.fit import Fit
 from toolkit.inference.forms import (
@@ -9,6 +12,7 @@ from toolkit.inference.forms import (
     against_belief,
     belief_in_share,
     is_general,
+    other_numbers,
 )
 
 WORDS = {
@@ -59,3 +63,15 @@ def checks(fit: Fit) -> Iterator[str]:
     if is_general(fit.options):
         advice = f" {_DRIVEN}" * bool(fit.options["detection"])
         yield from against_belief(fit, fit.priors.detection_intercept, advice)
+
+
+def answers(fit: Fit) -> dict[str, xr.DataArray]:
+    """What a reader most wants to know."""
+    return {"Cases missed": fit.posterior["missed_cases"].sum("area")}
+
+
+def assumptions(fit: Fit) -> dict[str, dict[str, Any]]:
+    """Other values for what this fit takes as fixed."""
+    if "in_incidence" not in fit.posterior:
+        return {}
+    return other_numbers(fit, incidence_probability=fit.priors.incidence_probability / 4)

@@ -1,8 +1,10 @@
-"""Whose belief a prison fit rests on, and what may be amiss with it."""
+"""A fit in words: its main answer, what that rests on, and what may be amiss."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from toolkit.inference.concerns import thinned
 from toolkit.inference.fit import Fit
@@ -12,6 +14,7 @@ from toolkit.inference.forms import (
     against_belief,
     belief_in_share,
     is_general,
+    other_numbers,
 )
 from toolkit.inference.priors import chosen_by_user
 
@@ -75,3 +78,22 @@ def checks(fit: Fit) -> Iterator[str]:
             "population, and not from evidence, so the true number and its interval mean little. "
             + remedy(fit)
         )
+
+
+def answers(fit: Fit) -> dict[str, xr.DataArray]:
+    """What a reader most wants to know."""
+    return {"True cases": fit.posterior["total_cases"].sum("facility")}
+
+
+def assumptions(fit: Fit) -> dict[str, dict[str, Any]]:
+    """Other values for what this fit takes as fixed."""
+    priors = fit.priors
+    noise = priors.reporting_sd / 2 if priors.reporting_sd > 0.2 else 0.3
+    others = other_numbers(
+        fit, drift_sd=priors.drift_sd / 2, reporting_sd=noise, shape=4 * priors.shape
+    )
+    if fit.options["link"] == "linear":
+        scale = fit.options["signal_scale"]
+        words = f"the wastewater were multiplied by {scale / 2:g} instead of {scale:g}"
+        others[words] = {"signal_scale": scale / 2}
+    return others

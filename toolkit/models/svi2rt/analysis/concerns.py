@@ -1,8 +1,14 @@
-"""Whose belief an SVI2RT fit rests on, and what to do if it does not suit the data."""
+"""A fit in words: its main answer, what that rests on, and what may be amiss."""
+
+from typing import Any
+
+import xarray as xr
 
 from toolkit.inference.fit import Fit
 from toolkit.inference.forms import how_to_set, is_general, percent
 from toolkit.inference.priors import chosen_by_user
+
+from ..inputs import Assumptions
 
 WORDS = {
     "ever_infected": "the share ever infected",
@@ -44,3 +50,26 @@ def remedy(fit: Fit) -> str:
         "The model lets antibodies only rise, and counts none from a vaccine. If they fade, or "
         f"there were many waves, fit a shorter stretch. Otherwise {accuracy}"
     )
+
+
+def answers(fit: Fit) -> dict[str, xr.DataArray]:
+    """What a reader most wants to know."""
+    return {"Ever infected, %": 100 * fit.posterior["ever_infected"]}
+
+
+def assumptions(fit: Fit) -> dict[str, dict[str, Any]]:
+    """Other values for what this fit takes as fixed."""
+    assumed, others = Assumptions.of(fit), dict[str, dict[str, Any]]()
+    if rate := assumed.vaccination_rate:
+        others["vaccination were half as fast"] = {"vaccination_rate": rate / 2}
+    elif assumed.coverage:
+        halved = {date: share / 2 for date, share in assumed.coverage.items()}
+        others["half as many had been vaccinated"] = {"coverage": halved}
+    if seed := assumed.variant_seed:
+        lead = assumed.variant_advantage
+        words = (
+            f"the second variant were {(1 + lead) / 2:g} times as infectious instead of {lead:g}"
+        )
+        others[words] = {"variant_advantage": (1 + lead) / 2}
+        others["the second variant were a tenth as common at first"] = {"variant_seed": seed / 10}
+    return others

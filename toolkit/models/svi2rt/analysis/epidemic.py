@@ -80,7 +80,7 @@ def trajectories(
     vaccination_rate, variant_advantage, variant_seed
         Ask what if these had been different. The fitted parameters stay as they are. A rate
         replaces the fit's whole ``coverage``, so that nobody is vaccinated before day 0. In the
-        general form each day's transmission stays as fitted, and after the survey as it was last.
+        general form transmission changes as it was fitted to, and after the survey as it was last.
 
     Returns
     -------

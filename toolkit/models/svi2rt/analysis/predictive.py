@@ -98,7 +98,8 @@ def describe(fit: Fit) -> list[str]:
     """The answer in plain sentences."""
     assumed, last = Assumptions.of(fit), show(fit.data["date"].max())
     positive, tested = fit.data["positive"].sum(), fit.data["tested"].sum()
-    infected = fit.posterior["ever_infected"]
+    # The last weeks' infections have no antibodies yet, which gives the general form a long tail.
+    infected = in_words(fit.posterior["ever_infected"], ".1%", median=assumed.general)
     if assumed.coverage is not None:
         date, share = list(assumed.coverage.items())[-1]
         vaccine = f"that {share:.0%} were vaccinated by {date}"
@@ -111,6 +112,6 @@ def describe(fit: Fit) -> list[str]:
         variant = f"a second variant was {assumed.variant_advantage:g} times as infectious"
     return [
         f"Of {tested:,} antibody tests, {positive:,} were positive ({positive / tested:.1%}).",
-        f"The model puts the share ever infected by {last} at {in_words(infected, '.1%')}.",
+        f"The model puts the share ever infected by {last} at {infected}.",
         f"It assumes {vaccine}, and that {variant}.",
     ]

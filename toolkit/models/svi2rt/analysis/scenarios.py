@@ -1,13 +1,18 @@
 """What if there had been no vaccine, or no second variant? The paper's Tables 8 to 10."""
 
+from itertools import compress
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
+from toolkit.data.table import show
+from toolkit.inference.exhibits import with_interval
 from toolkit.inference.fit import Fit, require_fit
+from toolkit.inference.model import Exhibit
 from toolkit.inference.results import require_dataset
 
+from ..inputs import Assumptions
 from .admissions import AdmissionsRegression, wastewater_of
 from .epidemic import trajectories
 from .linear import median_and_interval
@@ -110,3 +115,31 @@ def effects(scenarios: xr.Dataset) -> pd.DataFrame:
                 "undefined": float((base <= 0).mean()),
             }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["outcome", "contrast"])
+
+
+def what_ifs(fit: Fit) -> Exhibit:
+    """The infections since day 0 in each scenario that differs from the fit, as a table."""
+    assumed = Assumptions.of(fit)
+    vaccine, variant = bool(assumed.vaccination_rate or assumed.coverage), assumed.variant_seed > 0
+    kept = compress(_SCENARIOS, (True, vaccine, variant, vaccine and variant))
+    infected = {
+        name: 100 * trajectories(fit, **_SCENARIOS[name])["incidence"].sum("date") for name in kept
+    }
+    rows = [
+        {"Scenario": name.capitalize()}
+        | with_interval("Infected, %", share)
+        | with_interval("Change, in points", share - infected["as fitted"])
+        for name, share in infected.items()
+    ]
+    explanation = (
+        f"The share of people infected from {show(assumed.start)} to "
+        f"{show(fit.data['date'].max())}, had the vaccine or the second variant been absent and "
+        "all else, behaviour included, the same. "
+    )
+    if vaccine or variant:
+        explanation += "The survey says little about either, so these rest on what was assumed."
+    else:
+        explanation += (
+            "This fit has neither: give --vaccination-rate, --coverage or --variant-seed."
+        )
+    return Exhibit("Counterfactuals", explanation, pd.DataFrame(rows))

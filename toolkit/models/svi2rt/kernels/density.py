@@ -16,7 +16,7 @@ from ..general import periods_of
 from ..model import Priors
 from ..solver import estimated
 from .runge_kutta import SENSITIVITY, SEROPREVALENCE, SPECIFICITY, Setting, possible, solve
-from .steering import GROWTH, Periods, complete, solve_if_possible
+from .steering import Periods, complete_each, steer
 
 
 class Target(NamedTuple):
@@ -71,13 +71,12 @@ def to_natural(point: Array, target: Target, parameters: Array) -> float:
 
 
 @kernel
-def survey_log_likelihood(parameters: Array, path: Array, target: Target) -> float:
-    """The binomial log-likelihood of the survey, given the epidemic's path."""
+def survey_log_likelihood(parameters: Array, seroprevalence: Array, target: Target) -> float:
+    """The binomial log-likelihood of the survey, given the share with antibodies on its days."""
     sensitivity, specificity = parameters[SENSITIVITY], parameters[SPECIFICITY]
     total = 0.0
     for i in range(len(target.days)):
-        seroprevalence = path[target.days[i], SEROPREVALENCE]
-        rate = sensitivity * seroprevalence + (1.0 - specificity) * (1.0 - seroprevalence)
+        rate = sensitivity * seroprevalence[i] + (1.0 - specificity) * (1.0 - seroprevalence[i])
         if not 0.0 < rate < 1.0:
             return -math.inf
         negative = target.tested[i] - target.positive[i]
@@ -86,25 +85,43 @@ def survey_log_likelihood(parameters: Array, path: Array, target: Target) -> flo
 
 
 @kernel
-def log_posterior(points: Array, setting: Setting, target: Target) -> Array:
-    """The log posterior density, up to a constant, at each walker's position."""
+def log_prior_at(point: Array, target: Target, parameters: Array) -> float:
+    """Write a walker's position into ``parameters``. Returns the log prior, with the Jacobian."""
+    total = to_natural(point, target, parameters)
+    for i in range(len(parameters)):
+        total += log_prior(target.priors[i], parameters[i])
+    return total
+
+
+@kernel
+def _paper(points: Array, setting: Setting, target: Target) -> Array:
     log_p, parameters = np.empty(len(points)), np.empty(len(target.priors))
-    path, scales = np.empty((target.days[-1] + 1, 6)), np.empty(target.days[-1] + 1)
-    row = np.empty(len(parameters) + 1)
+    path, seen = np.empty((target.days[-1] + 1, 6)), np.empty(len(target.days))
     for walker in range(len(points)):
-        log_priors = to_natural(points[walker], target, parameters)
-        for i in range(len(parameters)):
-            log_priors += log_prior(target.priors[i], parameters[i])
-        solved = log_priors > -math.inf
-        if solved and target.periods.number:
-            for i in range(len(parameters)):
-                row[i + (i >= GROWTH)] = parameters[i]
-            complete(row, target.given, setting, target.periods)
-            solved = solve_if_possible(row, setting, target.periods, scales, path)
-        elif solved := solved and possible(parameters, setting):
+        log_priors = log_prior_at(points[walker], target, parameters)
+        if log_priors > -math.inf and possible(parameters, setting):
             solve(parameters, setting, path)
-        if solved:
-            log_p[walker] = log_priors + survey_log_likelihood(parameters, path, target)
+            for i in range(len(seen)):
+                seen[i] = path[target.days[i], SEROPREVALENCE]
+            log_p[walker] = log_priors + survey_log_likelihood(parameters, seen, target)
         else:
             log_p[walker] = -math.inf
     return log_p
+
+
+@kernel
+def _general(points: Array, setting: Setting, target: Target) -> Array:
+    log_p, free = np.empty(len(points)), np.empty(points.shape)
+    for walker in range(len(points)):
+        log_p[walker] = log_prior_at(points[walker], target, free[walker])
+    rows = complete_each(free, target.given, setting, target.periods)
+    seen = steer(rows, setting, target.periods, target.days)[0][SEROPREVALENCE]
+    for walker in range(len(points)):
+        total = log_p[walker] + survey_log_likelihood(rows[walker], seen[walker], target)
+        log_p[walker] = total if total > -math.inf else -math.inf
+    return log_p
+
+
+def log_posterior(points: Array, setting: Setting, target: Target) -> Array:
+    """The log posterior density, up to a constant, at each walker's position."""
+    return (_general if target.periods.number else _paper)(points, setting, target)

@@ -7,6 +7,7 @@ import numpy as np
 
 from toolkit.arrays import Array, Indices
 from toolkit.samplers.compiled import kernel
+from toolkit.samplers.vector_math import inlined
 
 State: TypeAlias = tuple[float, float, float, float, float, float]
 Rates: TypeAlias = tuple[float, float, float, float, float, float]
@@ -33,7 +34,7 @@ class Setting(NamedTuple):
     variant_seed: float
 
 
-@kernel
+@inlined
 def slopes(state: State, rates: Rates) -> State:
     """How fast each compartment is changing: the paper's Eq. 1."""
     susceptible, vaccinated, first, second, recovered, _ = state
@@ -50,7 +51,7 @@ def slopes(state: State, rates: Rates) -> State:
     )
 
 
-@kernel
+@inlined
 def moved(state: State, slope: State, time: float) -> State:
     """The state after following a slope for some time."""
     return (
@@ -63,7 +64,7 @@ def moved(state: State, slope: State, time: float) -> State:
     )
 
 
-@kernel
+@inlined
 def runge_kutta(state: State, rates: Rates, step: float) -> State:
     """One step along a weighted mean of four slopes: at the start, twice midway, at the end."""
     start = slopes(state, rates)

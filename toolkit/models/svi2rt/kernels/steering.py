@@ -10,11 +10,11 @@ import numpy as np
 
 from toolkit.arrays import Array, Indices
 from toolkit.samplers.compiled import inner_kernel, kernel
+from toolkit.samplers.vector_math import inlined, vector_kernel
 
 from .runge_kutta import (
     BETA,
     BETA_VACCINATED,
-    DELTA,
     FASTEST_RATE,
     GAMMA,
     Setting,
@@ -25,6 +25,10 @@ from .runge_kutta import (
 )
 
 GROWTH = 9  # where the growths begin
+# Epidemics are solved so many at a time. One vector holds their six shares, four rates and steps a
+# day, at fixed offsets, so that the compiler can see that they do not overlap.
+_LANES = 16
+_RATES, _STEPS = 6 * _LANES, 10 * _LANES
 
 
 class Periods(NamedTuple):
@@ -32,6 +36,7 @@ class Periods(NamedTuple):
 
     number: int = 0
     days: float = 1.0
+    resets: int = 1  # how often transmission is set in each, which cuts it into so many stretches
 
 
 @inner_kernel
@@ -60,81 +65,110 @@ def complete(row: Array, given: tuple[bool, bool], setting: Setting, periods: Pe
 
 
 @inner_kernel
-def solve_steered(
-    row: Array, setting: Setting, periods: Periods, steer: bool, scales: Array, path: Array
-) -> bool:
-    """Write the six shares on each day into ``path``. False if that growth is impossible.
+def _scale_for(state: State, row: Array, period: int, setting: Setting, periods: Periods) -> float:
+    """What to multiply transmission by, for this period's growth. NaN if nothing would do."""
+    unscaled = _new_cases(state, row[BETA], row[BETA_VACCINATED], setting.advantage)
+    scale = (row[GAMMA] + row[GROWTH + period] / periods.days) / unscaled
+    fastest = scale * max(row[BETA], row[BETA_VACCINATED])
+    return scale if scale * row[BETA] > 0.0 and fastest <= FASTEST_RATE else math.nan
 
-    ``scales`` multiplies each day's transmission. It is written if ``steer``, and otherwise read.
-    After the last period transmission stays as it was.
-    """
-    state, gamma, delta, scale = initial_state(row, setting), row[GAMMA], row[DELTA], 1.0
-    for day in range(len(path)):
-        for compartment in range(6):
-            path[day, compartment] = state[compartment]
-        period = int(day / periods.days)
-        if not steer:
-            scale = scales[day]
-        elif period < periods.number and day < len(path) - 1:
-            unscaled = _new_cases(state, row[BETA], row[BETA_VACCINATED], setting.advantage)
-            scale = (gamma + row[GROWTH + period] / periods.days) / unscaled
-        beta, beta_vaccinated = scale * row[BETA], scale * row[BETA_VACCINATED]
-        if not (beta > 0.0 and max(beta, beta_vaccinated) <= FASTEST_RATE):
-            return False
-        scales[day], advantage = scale, max(setting.advantage, 1.0) if state[3] > 0.0 else 1.0
-        alpha = setting.vaccination[min(day, len(setting.vaccination) - 1)]
-        spread = advantage * (beta * state[0] + beta_vaccinated * state[1])
-        force = advantage * max(beta, beta_vaccinated) * (state[2] + state[3])
-        pace = max(5 * (spread - gamma), 2 * max(spread, gamma, delta), 5 * force, 10 * alpha)
-        steps, rates = (
-            math.ceil(pace),
-            (beta, beta_vaccinated, gamma, delta, alpha, setting.advantage),
-        )
-        for _ in range(steps):
-            state = runge_kutta(state, rates, 1.0 / steps)
-    return True
+
+@inlined
+def _state(work: Array, i: int) -> State:
+    first = work[i], work[_LANES + i], work[2 * _LANES + i]
+    return (*first, work[3 * _LANES + i], work[4 * _LANES + i], work[5 * _LANES + i])
+
+
+@vector_kernel
+def _one_day(work: Array, alpha: float, advantage: float) -> None:
+    """Move every lane on by a day, each in as many steps as it needs."""
+    most = 0
+    for i in range(_LANES):
+        beta, beta_vaccinated = work[_RATES + i], work[_RATES + _LANES + i]
+        gamma, delta = work[_RATES + 2 * _LANES + i], work[_RATES + 3 * _LANES + i]
+        susceptible, vaccinated, first, second, _, _ = _state(work, i)
+        lead = advantage if second > 0.0 and advantage > 1.0 else 1.0
+        spread = lead * (beta * susceptible + beta_vaccinated * vaccinated)
+        force = lead * (beta + beta_vaccinated) * (first + second)
+        pace = 5 * (abs(spread - gamma) + force) + gamma + delta + 10 * alpha
+        work[_STEPS + i] = np.ceil(pace)
+        most = max(most, int(work[_STEPS + i]))
+    for done in range(most):
+        for i in range(_LANES):
+            beta, beta_vaccinated = work[_RATES + i], work[_RATES + _LANES + i]
+            gamma, delta = work[_RATES + 2 * _LANES + i], work[_RATES + 3 * _LANES + i]
+            step = 1.0 / work[_STEPS + i] if done < work[_STEPS + i] else 0.0
+            rates = (beta, beta_vaccinated, gamma, delta, alpha, advantage)
+            state = runge_kutta(_state(work, i), rates, step)
+            work[i], work[_LANES + i], work[2 * _LANES + i] = state[:3]
+            work[3 * _LANES + i], work[4 * _LANES + i], work[5 * _LANES + i] = state[3:]
 
 
 @inner_kernel
-def solve_if_possible(
-    row: Array, setting: Setting, periods: Periods, scales: Array, path: Array
-) -> bool:
-    """Steer an epidemic, unless its first day or its growth is impossible."""
-    return possible(row, setting) and solve_steered(row, setting, periods, True, scales, path)
+def _solve_lanes(
+    rows: Array, setting: Setting, periods: Periods, last: int, steering: bool, scales: Array,
+    days: Indices, out: Array,
+) -> None:  # fmt: skip
+    work, allowed, stretch, kept = np.zeros(_STEPS + _LANES), np.empty(len(rows)), -1, 0
+    for i in range(len(rows)):
+        allowed[i] = 1.0 if possible(rows[i], setting) else math.nan
+        first = initial_state(rows[i], setting)
+        for compartment in range(6):
+            work[compartment * _LANES + i] = first[compartment] if allowed[i] == 1.0 else 0.0
+    for day in range(days[-1] + 1):
+        while kept < len(days) and days[kept] == day:
+            for compartment in range(6):
+                for i in range(len(rows)):
+                    out[compartment, i, kept] = allowed[i] * work[compartment * _LANES + i]
+            kept += 1
+        now = int(min(day, last - 1) * periods.resets / periods.days + 1e-9) if last else 0
+        for i in range(len(rows) if now > stretch else 0):
+            if steering:
+                period = now // periods.resets
+                scales[i, now] = _scale_for(_state(work, i), rows[i], period, setting, periods)
+            allowed[i] *= 1.0 if scales[i, now] > 0.0 else math.nan
+            for k in range(4):
+                rate = rows[i, k] * (scales[i, now] if k < GAMMA else 1.0)
+                work[_RATES + k * _LANES + i] = rate if allowed[i] == 1.0 else 0.0
+        stretch = now
+        alpha = setting.vaccination[min(day, len(setting.vaccination) - 1)]
+        _one_day(work, alpha, setting.advantage)
+
+
+@kernel
+def solve_steered(
+    rows: Array, setting: Setting, periods: Periods, last: int, steering: bool, scales: Array,
+    days: Indices, out: Array,
+) -> None:  # fmt: skip
+    """Fill ``out[compartment, row]`` on ascending days; with NaN once a row is impossible.
+
+    ``scales[row, stretch]`` multiplies transmission. It is written if ``steering``, and otherwise
+    read. After the survey's ``last`` day, transmission stays as it was.
+    """
+    for first in range(0, len(rows), _LANES):
+        some = slice(first, first + _LANES)
+        _solve_lanes(rows[some], setting, periods, last, steering, scales[some], days, out[:, some])
+
+
+@kernel
+def steer(rows: Array, setting: Setting, periods: Periods, days: Indices) -> tuple[Array, Array]:
+    """The shares by (compartment, row, day) on a survey's days, and the scales that gave them."""
+    out, scales = (
+        np.empty((6, len(rows), len(days))),
+        np.ones((len(rows), periods.number * periods.resets)),
+    )
+    solve_steered(rows, setting, periods, days[-1], True, scales, days, out)
+    return out, scales
 
 
 @kernel
 def complete_each(
-    rows: Array, given: tuple[bool, bool], setting: Setting, periods: Periods, last: int
+    free: Array, given: tuple[bool, bool], setting: Setting, periods: Periods
 ) -> Array:
-    """`complete` each row. Returns whether each is possible up to the ``last`` day."""
-    allowed, scales, path = (
-        np.zeros(len(rows), np.bool_),
-        np.empty(last + 1),
-        np.empty((last + 1, 6)),
-    )
-    for i in range(len(rows)):
+    """Rows of the numbers that are estimated, as whole rows: see `complete`."""
+    rows = np.zeros((len(free), free.shape[1] + 1))
+    for i in range(len(free)):
+        for j in range(free.shape[1]):
+            rows[i, j + (j >= GROWTH)] = free[i, j]
         complete(rows[i], given, setting, periods)
-        allowed[i] = solve_if_possible(rows[i], setting, periods, scales, path)
-    return allowed
-
-
-@kernel
-def solve_each_steered(
-    rows: Array, fitted: Setting, setting: Setting, periods: Periods, last: int, days: Indices,
-    out: Array,
-) -> None:  # fmt: skip
-    """Fill ``out[compartment, row]`` on ascending days, under any ``setting``.
-
-    Each day's transmission is what was steered up to the ``last`` day under the ``fitted`` one.
-    """
-    length = max(last, days[-1]) + 1
-    scales, path = np.empty(length), np.empty((length, 6))
-    for i in range(len(rows)):
-        solve_steered(rows[i], fitted, periods, True, scales, path[: last + 1])
-        for day in range(last + 1, length):
-            scales[day] = scales[last]
-        solve_steered(rows[i], setting, periods, False, scales, path)
-        for compartment in range(6):
-            for j in range(len(days)):
-                out[compartment, i, j] = path[days[j], compartment]
+    return rows

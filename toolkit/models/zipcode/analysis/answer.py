@@ -1,11 +1,14 @@
 """A ZIP-code fit in words: its answer, whose belief that rests on, and what is amiss."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from scipy import stats
 from scipy.special import expit
 
+from toolkit.data.covariates import standardised
 from toolkit.inference.concerns import thinned
 from toolkit.inference.distributions import Distribution
 from toolkit.inference.fit import Fit
@@ -13,6 +16,7 @@ from toolkit.inference.forms import (
     HOW_TO_BE_GENERAL,
     against_belief,
     is_general,
+    other_numbers,
     percent,
     share_in_words,
     whose_belief,
@@ -40,7 +44,7 @@ WORDS = {
     "survey_sensitivity": "the sensitivity of the survey's test",
     "survey_specificity": "the specificity of the survey's test",
 }
-_RARE, _MANY_FALSE = 0.001, 0.25
+_RARE, _MANY_FALSE, _FALLING = 0.001, 0.25, 0.01
 
 
 def describe(fit: Fit) -> list[str]:
@@ -135,10 +139,27 @@ def checks(fit: Fit) -> Iterator[str]:
                 f"In {pressed} of {len(people)} areas the prevalence is pressed against its cap of "
                 f"{cap:.0%}, so the answer is too low. {remedy(fit)}"
             )
+    if not is_general(fit.options) and "effect" in draws:
+        yield from _unequal_access(fit)
     if is_general(fit.options):
         yield from _survey_misfit(fit)
         if not fit.options.get("survey") or fit.options["found"]:
             yield from against_belief(fit, fit.priors.found_intercept)
+
+
+def _unequal_access(fit: Fit) -> Iterator[str]:
+    """The reported rates fall with deprivation, where the prior expects infection to rise."""
+    rate = (fit.data["cases"] + 0.5) / (fit.data["population"] + 1)
+    if fit.priors.effect.mean <= 0 or len(rate) < 3 or rate.nunique() == 1:
+        return
+    line = stats.linregress(standardised(fit.data["deprivation"]), np.log(rate), alternative="less")
+    if line.pvalue < _FALLING:
+        yield (
+            f"Reported rates fall by {-np.expm1(line.slope):.0%} for each standard deviation of "
+            "deprivation, though the prior expects more infection there. Deprived areas may find "
+            "fewer of their cases, which this form cannot allow for, so do not trust its effect of "
+            f"deprivation or its ranking of areas. {remedy(fit)}"
+        )
 
 
 def _survey_misfit(fit: Fit) -> Iterator[str]:
@@ -164,3 +185,20 @@ def _survey_misfit(fit: Fit) -> Iterator[str]:
             "supports. Check that the survey covers the same people and time, and state its test's "
             'accuracy with Priors(survey_sensitivity=...), or --prior "survey_sensitivity=0.85".'
         )
+
+
+def answers(fit: Fit) -> dict[str, xr.DataArray]:
+    """What a reader most wants to know."""
+    city = fit.posterior["city_prevalence"]
+    if fit.data["cases"].sum() < _RARE * fit.data["population"].sum():
+        return {"Infected per 100,000": 1e5 * city}
+    return {"Infected, %": 100 * city}
+
+
+def assumptions(fit: Fit) -> dict[str, dict[str, Any]]:
+    """Other values for what this fit takes as fixed."""
+    falls = dict(zip(SURVEY_ACCURACY, (0.9, 0.995), strict=True)) if "survey" in fit.options else {}
+    fixed = {name: value for name, value in fit.priors.items() if isinstance(value, float)}
+    return other_numbers(
+        fit, **{name: fixed[name] * falls[name] for name in falls if name in fixed}
+    )
