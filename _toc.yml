@@ -30,6 +30,7 @@ parts:
       - file: book/priors
       - file: book/sensitivity
       - file: book/checking
+      - file: book/checked_against_the_truth
   - caption: Practice
     chapters:
       - file: book/your_own_data
@@ -47,6 +48,7 @@ parts:
           - file: exercises/priors
           - file: exercises/sensitivity
           - file: exercises/checking
+          - file: exercises/checked_against_the_truth
           - file: exercises/your_own_data
   - caption: Reference
     chapters:

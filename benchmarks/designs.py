@@ -194,4 +194,10 @@ DESIGNS = [
             "general": {"found": [0.1, 0.6]},
         },
     ),
+    *_designs(
+        pogit,
+        {"areas": 12, "days": 1, "population": 300_000},
+        {"draws": 400, "warmup": 200, "priors": _MAPPED, "detection": ["tests"]},
+        {"general, one period": {"found": [0.1, 0.6]}},
+    ),
 ]

@@ -1,10 +1,12 @@
-"""How often the general form covers the truth, and how often a concern is a false alarm.
+"""How often the general form covers the truth, how often it cries wolf, and what it costs.
 
-python -m benchmarks.general_form [coverage] [concerns]
+python -m benchmarks.general_form [coverage] [concerns] [noise] [time]
 """
 
 import sys
+import time
 from typing import Any
+from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,9 @@ from scipy.special import expit, logit
 
 import toolkit
 from benchmarks.designs import DESIGNS
-from toolkit import zipcode
+from toolkit import betabinomial, zipcode
+from toolkit.inference.concerns import find_concerns
+from toolkit.inference.fit import priors_in_use
 from toolkit.inference.forms import log_odds_found
 from toolkit.inference.model import call_with
 from toolkit.inference.studies import run_study
@@ -54,9 +58,45 @@ def _one_prior_draw(number: int, seed: int) -> pd.DataFrame:
     return pd.DataFrame(row | {"concern": float(bool(fit.concerns))})
 
 
+def _one_noise(seed: int) -> pd.DataFrame:
+    """Whether each form finds an effect of a random number for each US state."""
+    table = toolkit.datasets.us_states().data
+    state = pd.factorize(table["region"])[0]
+    table["noise"] = np.random.default_rng(seed).normal(size=state.max() + 1)[state]
+    rows = []
+    for form in ("paper", "general"):
+        fit = betabinomial.fit(
+            table, form=form, covariates=["noise"], chains=1, seed=seed, progress=False
+        )
+        effects = fit.summary(["finding_x_constant_effect", "finding_x_time_effect"])
+        rows.append(
+            effects.assign(form=form, excludes_zero=effects["lower"] * effects["upper"] > 0)
+        )
+    return pd.concat(rows)[["form", "excludes_zero"]]
+
+
+def _time() -> None:
+    """A city of 300 areas with a survey of each, and the share of each model's time on concerns."""
+    city = zipcode.simulate(300, sensitivity=0.2, specificity=1, seed=1)
+    positive = np.random.default_rng(1).binomial(300, 0.01 + 0.89 * city.truth["prevalence"])
+    survey = city.data[["zip"]].assign(tested=300, positive=positive)
+    cases = [("300 areas", zipcode.MODEL, city.data, {"survey": survey})]
+    for model in map(toolkit.models.find, toolkit.models.NAMES):
+        data = model.simulate(seed=1, **model.example_truth).data
+        cases += [("paper", model, data, {}), ("general", model, data, dict(model.example))]
+    for label, model, data, options in cases:
+        model.fit(data, draws=10, chains=1, seed=0, progress=False, **options)
+        began = time.perf_counter()
+        fit = model.fit(data, seed=1, progress=False, **options)
+        fitted = time.perf_counter()
+        find_concerns(fit, priors_in_use(fit))
+        share = (time.perf_counter() - fitted) / (fitted - began)
+        print(f"{model.name}, {label}: {fitted - began:.1f} s, {share:.0%} of it on concerns")
+
+
 if __name__ == "__main__":
-    how: Any = {"seed": 1, "jobs": 1, "progress": False}
-    wanted = sys.argv[1:] or ["coverage", "concerns"]
+    how: Any = {"seed": 1, "jobs": -1, "progress": False}
+    wanted = sys.argv[1:] or ["coverage", "concerns", "noise", "time"]
     if "coverage" in wanted:
         cities = run_study(_one_city, [{"areas": n} for n in (60, 200) for _ in range(100)], **how)
         print(cities.groupby("areas").mean())
@@ -66,3 +106,9 @@ if __name__ == "__main__":
             _one_prior_draw, [{"number": n} for n in numbers for _ in range(100)], **how
         )
         print(fits.groupby(["model", "variant"], sort=False)["concern"].agg(["count", "mean"]))
+    if "noise" in wanted:
+        noise = run_study(_one_noise, [{} for _ in range(20)], **how)
+        print(noise.groupby("form")["excludes_zero"].agg(["count", "sum"]))
+    if "time" in wanted:
+        with catch_warnings(action="ignore"):
+            _time()

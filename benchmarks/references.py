@@ -22,7 +22,11 @@ from benchmarks.peers import CHAINS, PROGRAMS
 FOLDER = Path(__file__).parents[1] / "tests" / "reference"
 FOUND = [0.15, 0.5]
 _BELIEF = {"belief": [logit(FOUND).mean(), np.ptp(logit(FOUND)) / 2 / ndtri(0.975)]}
-_SURVEY = {"zip": ["", "00002", "00005"], "tested": [900, 200, 300], "positive": [70, 12, 31]}
+_SURVEY: dict[str, Any] = {
+    "zip": ["", "00002", "00005"],
+    "tested": [900, 200, 300],
+    "positive": [70, 12, 31],
+}
 
 
 class Reference(NamedTuple):
@@ -32,6 +36,7 @@ class Reference(NamedTuple):
     options: dict[str, Any]
     inputs: Callable[[pd.DataFrame], dict[str, Any]]
     quantities: str
+    acceptance: float = 0.95
 
 
 def _standard(values: Any, ddof: int = 1) -> Any:
@@ -142,6 +147,7 @@ REFERENCES = {
         _betabinomial,
         "baseline trend spread constant_effect time_effect level_sd growth_sd test_precision "
         "case_precision test_intercept test_growth testing",
+        0.995,
     ),
     "pogit": Reference(
         lambda: toolkit.pogit.simulate(10, 8, family="negbin", trend=0, seed=1).data,
@@ -162,7 +168,9 @@ def remake(name: str) -> None:
     program = stanli.Model(
         stan_file=PROGRAMS / f"general_{name}.stan", data=reference.inputs(table)
     )
-    run = program.sample(chains=CHAINS, warmup=700, samples=2500, delta=0.95, seed=1, refresh=0)
+    run = program.sample(
+        chains=CHAINS, warmup=700, samples=2500, delta=reference.acceptance, seed=1, refresh=0
+    )
     draws = {
         column: (("chain", "draw"), run.draws(column))
         for quantity in reference.quantities.split()

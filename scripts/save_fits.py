@@ -1,10 +1,11 @@
-"""Save a small fit of each model in the current format, with a plain record of what it holds.
+"""Save a small fit of each model and form in today's format, with a plain record of each.
 
 Files that exist are left alone: they stand for what earlier releases wrote.
 """
 
 import json
 import warnings
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -18,10 +19,11 @@ FOLDER = Path(__file__).parents[1] / f"tests/saved_fits/format_{FORMAT}"
 if __name__ == "__main__":
     warnings.simplefilter("ignore", toolkit.ConvergenceWarning)
     FOLDER.mkdir(parents=True, exist_ok=True)
-    for name in toolkit.models.NAMES:
-        if (path := FOLDER / f"{name}.nc").exists():
+    for name, form in product(toolkit.models.NAMES, ("", "general")):
+        if (path := FOLDER / f"{name}{'_general' * bool(form)}.nc").exists():
             continue
-        design = next(design for design in DESIGNS if design.model == name)
+        own = [each for each in DESIGNS if each.model == name and form in each.variant]
+        design = own[min(bool(form), len(own) - 1)]  # the second general one has more options
         options = design.options | {"draws": 10, "chains": 2}
         fit = toolkit.models.find(name).fit(design.data(), seed=1, **options)
         fit.save(path)

@@ -14,6 +14,7 @@ from toolkit.inference.storage import FORMAT
 
 HERE = Path(__file__).parent
 SAVED = [(version, name) for version in range(1, FORMAT + 1) for name in toolkit.models.NAMES]
+SAVED += [(v, f"{name}_general") for v in range(2, FORMAT + 1) for name in toolkit.models.NAMES]
 
 
 def test_the_public_interface_is_the_pinned_one():
@@ -32,7 +33,11 @@ def test_the_manual_covers_every_public_name():
 def test_a_fit_saved_by_an_earlier_release_opens_whole(version, name):
     path = HERE / f"saved_fits/format_{version}/{name}.nc"
     fit, record = toolkit.load(path), json.loads(path.with_suffix(".json").read_text())
-    assert (fit.model.name, fit.seed, list(fit.notes)) == (name, record["seed"], record["notes"])
+    assert (fit.model.name, fit.seed, list(fit.notes)) == (
+        name.removesuffix("_general"),
+        record["seed"],
+        record["notes"],
+    )
     assert record["options"].items() <= fit.options.items()
     assert record["priors"].items() <= {k: repr(v) for k, v in fit.priors.items()}.items()
     assert fit.data.to_csv(index=False, lineterminator="\n") == record["data"]

@@ -90,3 +90,15 @@ def test_every_answer_says_whose_belief_it_rests_on_and_has_words_for_its_names(
     fit = small_fit(name)
     assert "rests on" in answer(fit)[-1]
     assert {*fit.model.headline, *dict(fit.priors.items())} <= set(fit.model.words)
+
+
+@pytest.mark.parametrize("slope", [-0.15, 0.15])
+def test_reported_rates_that_fall_with_deprivation(slope):
+    rng, a = np.random.default_rng(1), np.linspace(-1.7, 1.7, 40)
+    cases = rng.poisson(900 * np.exp(slope * a + rng.normal(0, 0.2, 40)))
+    table = pd.DataFrame({"zip": range(40), "population": 30_000, "deprivation": a, "cases": cases})
+    said = [text for text in zipcode.fit(table, seed=1).concerns if "rates fall" in text]
+    assert len(said) == (slope < 0)
+    for text in said:
+        fall = 1 - np.exp(np.polyfit(a / a.std(ddof=1), np.log(cases), 1)[0])
+        assert_says(text.partition(". ")[0], fall)

@@ -1,9 +1,7 @@
-"""Every number in a summary, a results file or the report."""
+"""Every number in a summary, or in a table that Python returns."""
 
 import io
-import re
 from dataclasses import replace
-from html import unescape
 
 import numpy as np
 import pandas as pd
@@ -13,24 +11,10 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import toolkit
-from tests.reporting.by_hand import assert_says, mean_and_ends, middle_95, percentile, pooled, same
+from tests.reporting.by_hand import mean_and_ends, middle_95, percentile, pooled, same
 from tests.reporting.test_sentences import mixing
 from toolkit import pogit, prison, svi2rt
-from toolkit.cli.report import report_html, summary_csv
-from toolkit.models.zipcode.analysis.answer import WORDS
-
-
-@pytest.fixture(scope="module")
-def report(zipcode_fit):
-    page = report_html(zipcode_fit, "areas.csv", None).decode()
-    return dict(
-        zip(["top", *re.findall("<h2>(.*)</h2>", page)], re.split("<h2>.*</h2>", page), strict=True)
-    )
-
-
-def rows(html):
-    cells = (re.findall(r"<t[hd]>(.*?)</t[hd]>", row) for row in html.split("<tr")[1:])
-    return {first: unescape(" ".join(rest)) for first, *rest in cells if first}
+from toolkit.cli.spreadsheets import summary_csv
 
 
 @pytest.mark.parametrize("probability", [0.95, 0.6])
@@ -61,63 +45,6 @@ def test_the_summary_file(zipcode_fit):
         values = zipcode_fit.posterior[name]
         found = table.loc[name, ["mean", "lower", "upper", "ess_bulk", "r_hat"]]
         same(found, [*mean_and_ends(values), *mixing(values.values)], rtol=1e-5)
-
-
-def test_the_reports_results_priors_diagnostics_and_settings(zipcode_fit, report):
-    assert "areas.csv: 7 rows" in report["top"]
-    assert all(sentence in report["top"] for sentence in zipcode_fit.model.describe(zipcode_fit))
-    assert re.findall("<th>(.*)</th>", report["Results"])[1:5] == [
-        "Estimate",
-        "Sd",
-        "95% from",
-        "to",
-    ]
-    for name in set(zipcode_fit.model.headline) - {"found"}:
-        mean, low, high = mean_and_ends(zipcode_fit.posterior[name])
-        sd = stats.tstd(pooled(zipcode_fit.posterior[name]))
-        assert_says(rows(report["Results"])[WORDS[name]], mean, sd, low, high)
-    priors = rows(report["Priors"])
-    assert priors["sensitivity"] == "Beta(a=14.022, b=9.681)" and "prevalence" not in priors
-    assert [rows(report["Settings"])[name] for name in ("seed", "draws", "chains")] == [
-        "1",
-        "2000",
-        "4",
-    ]
-    slowest = zipcode_fit.diagnostics["ess_bulk"].nsmallest(5)
-    assert list(rows(report["Diagnostics"])) == list(slowest.index)
-    for name, text in rows(report["Diagnostics"]).items():
-        assert_says(text, zipcode_fit.diagnostics["r_hat"][name], slowest[name])
-
-
-def test_what_the_report_says_a_prior_would_do(zipcode_fit, report):
-    section = report["How much the answer leans on the priors"]
-    pattern = r"<p>(If the prior for (.*?) were .*?, (.*?) would move.*?)</p>"
-    sentences, names = re.findall(pattern, unescape(section)), {v: k for k, v in WORDS.items()}
-    assert len(sentences) == 3
-    for sentence, *words in sentences:
-        prior, name = map(names.get, words)
-        centre, sd = getattr(zipcode_fit.priors, prior).moments()
-        answer, varied = (pooled(zipcode_fit.posterior[each]) for each in (name, prior))
-        change = np.cov(answer, varied.reshape(len(answer), -1).sum(axis=1))[0, 1] / sd
-        assert_says(sentence, centre + sd, centre, answer.mean(), answer.mean() + change)
-        assert rows(section)[words[1]].startswith(words[0])
-        assert_says(rows(section)[words[1]], change / answer.std())
-
-
-def test_a_refit_moves_the_way_that_the_report_said(zipcode_fit, report):
-    section = report["How much the answer leans on the priors"]
-    centre, before, after = map(
-        float,
-        re.search(
-            r"typical area were centred on (\S+) [^<]*residents infected "
-            r"would move from (\S+) to about (\S+)\.<",
-            section,
-        ).groups(),
-    )
-    truly = float(
-        zipcode_fit.refit(intercept=toolkit.Normal(centre, 0.5)).posterior["city_prevalence"].mean()
-    )
-    assert abs(after - truly) < abs(before - truly) / 2
 
 
 def test_contraction(zipcode_fit):

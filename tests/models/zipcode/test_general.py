@@ -159,3 +159,15 @@ def test_the_command_line(city, believed, tmp_path, monkeypatch):
     assert main([*command, "c"]) == 4
     page = (tmp_path / "c/report.html").read_text(encoding="utf-8")
     assert page.index("Concern.") < page.index("The model puts") < page.index("Philadelphia")
+
+
+@pytest.mark.parametrize(("infected", "slopes"), [(0.05, (0.3, -0.8)), (0.72, (0.6, -0.5))])
+def test_the_chains_reach_a_mode_in_which_access_and_infection_swap_roles(infected, slopes):
+    rng = np.random.default_rng(1)
+    a = rng.normal(size=60)
+    rate = expit(logit(infected) + slopes[0] * a) * expit(0.4 + slopes[1] * a)
+    table = {"zip": range(60), "population": 50_000, "deprivation": a}
+    table["cases"] = rng.binomial(50_000, rate * rng.lognormal(0, 0.02, 60))
+    fit = zipcode.fit(pd.DataFrame(table), found=(0.4, 0.8), seed=1)
+    rising = (fit.posterior["effect"] > 0).mean("draw")
+    assert ((rising > 0.05) & (rising < 0.95)).all()

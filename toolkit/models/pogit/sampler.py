@@ -34,9 +34,10 @@ from toolkit.samplers.proposals import adaptation_gain
 from .kernels.density import COEFFICIENTS, JUMP, MAP, OWN, SCALES, Target
 from .kernels.laplace import Gaussian, refine
 from .kernels.likelihood import EFFECTS
-from .kernels.moves import MOVES, OWN_AFRESH, Chain, Kept, record, update
+from .kernels.moves import MOVES, OWN_AFRESH, Chain, Kept, record, rivalry, trade_noise, update
 from .kernels.warmup import FEWEST, mixed_badly, repeats_needed, start
 
+_TRADES = 9
 SWEEP = (
     # 1. A reversible jump (Green, 1995): propose a side for each floating term, and fresh
     #    coefficients for that model from a t distribution. With one model it is an independence
@@ -58,7 +59,7 @@ SWEEP = (
 @kernel
 def advance(
     target: Target, gaussian: Gaussian, chain: Chain, repeats: Indices, span: tuple[int, int, int],
-    kept: Kept, rng: Generator,
+    rivals: float, kept: Kept, rng: Generator,
 ) -> None:  # fmt: skip
     """Run iterations ``first`` to ``stop``. Each move drops out once it has had its ``repeats``."""
     first, stop, warmup = span
@@ -70,6 +71,9 @@ def advance(
                 if turn < repeats[move]:
                     how = OWN_AFRESH if move == OWN and turn % 2 else move
                     kept.acceptance[draw, move] = update(target, gaussian, chain, how, gain, rng)
+        # 6. With few rows in an area, overdispersion and the areas' sd are rivals. Trade them.
+        for turn in range(_TRADES if rivals else 0):
+            trade_noise(target, gaussian, chain, rivals, turn % 3 < 2, rng)
         if iteration >= warmup:
             record(target, chain.now, chain.rates, kept, draw, rng)
 
@@ -83,11 +87,13 @@ def sample_chains(
     kept = Kept(*(np.zeros((run.chains, run.draws, width)) for width in widths))
     cost = int(repeats.sum()) * (len(target.counts.cases) + 5 * len(target.graph.row))
 
+    rivals = rivalry(target)
+
     def one_chain(rng: Generator, tick: Tick) -> Array:
         chain = start(target, gaussian, steps, rng)
         own = Kept(*(field[run.number_of(rng)] for field in kept))
         for first, stop in batches(run.warmup + run.draws, 30_000_000 // cost, tick):
-            advance(target, gaussian, chain, repeats, (first, stop, run.warmup), own, rng)
+            advance(target, gaussian, chain, repeats, (first, stop, run.warmup), rivals, own, rng)
         return chain.steps
 
     return kept, np.mean(run_chains(one_chain, run), axis=0)

@@ -104,7 +104,7 @@ class Design:
         """The design behind a fit."""
         require_fit(fit, __name__)
         names = ("link", "order", "reporting", "signal_scale")
-        general = {name: fit.options.get(name) for name in ("form", "found")}
+        general: dict[str, Any] = {name: fit.options.get(name) for name in ("form", "found")}
         return cls(fit.data, *(fit.options[name] for name in names), **general)
 
     @property
@@ -152,7 +152,9 @@ class Design:
         In the general form they are given ``share``, the reporting intercept of all facilities.
         """
         leading = (priors.intercept, priors.slope, priors.reporting_intercept)
-        pairs = [(p.mean, p.sd) for p in leading] if self.link == "log" else [(0, 0), (1, 0)]
+        pairs = (
+            [(p.mean, p.sd) for p in leading] if self.link == "log" else [(0.0, 0.0), (1.0, 0.0)]
+        )
         if self.general:
             pairs[EFFECTS] = share, 0
         if self.by_reports(priors):

@@ -46,9 +46,9 @@ def in_form(priors: Any, general: bool) -> Any:
 
 def periods_of(days: Any) -> Periods:
     """Equal periods from day 0 to the last of these, and no more than there are gaps between."""
-    span, gaps = max(int(days[-1]), _SHORTEST_PERIOD), max(np.count_nonzero(days), 1)
+    span, gaps = max(int(days[-1]), _SHORTEST_PERIOD), max(int(np.count_nonzero(days)), 1)
     count = min(gaps, span // _SHORTEST_PERIOD, _MOST_PERIODS)
-    return Periods(int(count), span / count, math.ceil(span / count / _MONTH))
+    return Periods(count, span / count, math.ceil(span / count / _MONTH))
 
 
 def free_priors(priors: Any, periods: Periods) -> list[tuple[str, Distribution]]:

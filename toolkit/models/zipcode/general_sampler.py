@@ -50,7 +50,7 @@ def advance(
             #    2001) and by an independence proposal of the same shape. The areas follow.
             for afresh in (False, True, False):
                 update_shared(chain, target, afresh, gain, rng)
-            # 3. A jump to the posterior's mirror image, where access and infection swap roles.
+            # 3. A jump to a mirror image of the posterior, where access and infection swap roles.
             reflect(chain, target, rng)
         for i in range(len(chain.point)):
             points[iteration, i] = chain.mirror[i] * chain.point[i]

@@ -33,6 +33,7 @@ from toolkit.drawing.style import (
     row_or_new,
 )
 from toolkit.inference.fit import Fit
+from toolkit.inference.forms import is_general
 from toolkit.inference.results import true_values
 from toolkit.intervals import interval
 from toolkit.samplers.chains import Run
@@ -145,7 +146,8 @@ def plot_infection(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | None
         ax.plot([], [], color=GREY, linestyle="--", label="Truth")
     arbitrary = fit.options["link"] == "logit" and not fit.options["scale_prior"]
     name = "Log-odds of infection" if crowded else "Infection rate"
-    ax.set_ylabel(name + "\n(scale set by the priors)" * arbitrary)
+    scale = "that of positive tests" if is_general(fit.options) else "set by the priors"
+    ax.set_ylabel(name + f"\n(scale {scale})" * arbitrary)
     if not crowded:
         ax.set_ylim(0, None)
         as_percent(ax.yaxis)
@@ -176,7 +178,7 @@ def plot_effects(
         ("Infection" + " (arbitrary scale)" * arbitrary, fit.posterior, "", POSTERIOR),
         *[("Positive tests (identified)", fit.posterior, "finding_x_", GREEN)] * logit_link,
         ("Reported cases (naive model)", naive, "", OBSERVED),
-    ]
+    ][is_general(fit.options) :]  # whose first two are one and the same
     rows = [(name, *kind) for name in names for kind in kinds]
     for one, effect in zip(axes, EFFECTS, strict=True):
         one.axvline(0, color=GREY, linewidth=0.8)
@@ -226,11 +228,12 @@ def plot_predictive(fit: Fit, *, ax: Sequence[Axes] | None = None) -> Sequence[A
     panel, axes = panel_of(fit), row_or_new(ax, 3, WIDE)
     predicted = posterior_predictive(_thinned(fit), seed=fit.seed)
     rng, dates = np.random.default_rng(fit.seed), panel.coords["date"]
+    period = {1: "Each day", 7: "Each week"}.get(panel.step, f"Every {panel.step} days")
     for one, name, colour in zip(axes[:2], ("tests", "cases"), (SKY, PURPLE), strict=True):
         counts, draws = getattr(panel, name), predicted[name]
         draw_band(one, dates, draws.sum("region"), label="Predicted, 95% band")
         one.plot(dates, counts.sum(axis=0), "o", color=OBSERVED, markersize=2.5, label="Observed")
-        one.set(title=f"{name.capitalize()} in all regions", ylabel="Each day", ylim=(0, None))
+        one.set(title=f"{name.capitalize()} in all regions", ylabel=period, ylim=(0, None))
         one.yaxis.set_major_formatter(EngFormatter(sep=""))
         mark_dates(one)
         # Ties are split at random, as whole numbers need.

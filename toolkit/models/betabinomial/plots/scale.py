@@ -22,6 +22,7 @@ from toolkit.drawing.style import (
 )
 from toolkit.inference.density import Parameters
 from toolkit.inference.fit import Fit
+from toolkit.inference.forms import is_general
 
 from ..analysis.predictive import (
     cell_log_likelihood,
@@ -77,6 +78,10 @@ def plot_stretch(
         Three axes.
     """
     panel = panel_of(fit)
+    if is_general(fit.options):
+        raise ValueError(
+            "The general form's scale is pinned, so stretch a fit of the paper's form."
+        )
     if fit.options["link"] != "logit":
         raise ValueError("Only the logit link has a scale that can be stretched freely.")
     stretch = positive_number("stretch", stretch)

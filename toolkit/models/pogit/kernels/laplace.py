@@ -63,6 +63,17 @@ def locate(gaussian: Gaussian, model: int, standard: Array, point: Array) -> Non
             point[later] += gaussian.slopes[model, later, i] * leader
 
 
+@inner_kernel
+def standardise(gaussian: Gaussian, model: int, point: Array, standard: Array) -> None:
+    """Undo `locate`."""
+    for i in range(len(point)):
+        expected = gaussian.base[model, i]
+        for earlier in range(i):
+            leader = followed(gaussian.parameters[earlier], point[earlier])
+            expected += gaussian.slopes[model, i, earlier] * leader
+        standard[i] = (point[i] - expected) / gaussian.sd[model, i]
+
+
 def _all_followed(parameters: NDArray[np.void], points: Array) -> Array:
     leaders = points.copy()  # only the first coordinate can be guessing
     leaders[:, 0] = [followed(parameters[0], first) for first in points[:, 0]]

@@ -10,12 +10,14 @@ from toolkit.samplers.compiled import inner_kernel, overwrite
 from toolkit.samplers.proposals import accept, adapt_step, bactrian
 
 from .density import (
+    BLUR,
     COEFFICIENTS,
     JUMP,
     MAP,
     MAP_WHITE,
     OWN,
     OWN_WHITE,
+    PRECISION,
     RESIDUAL,
     SCALES,
     SHIFT,
@@ -25,7 +27,7 @@ from .density import (
     Target,
     log_density_at,
 )
-from .laplace import Gaussian, locate
+from .laplace import Gaussian, locate, standardise
 from .likelihood import FOUND, MISSED, SPREAD, Rates, draw_missed_mean
 
 # As saved fits label them.
@@ -34,6 +36,7 @@ MOVES = ("leap", "coefficients", "scales", "structured", "unstructured")
 # more often, and heavy ones reach the long arms of a posterior that is far from normal.
 JUMP_TAILS, STEP_TAILS = 30.0, 5.0
 _ACCEPTANCE = 0.4
+_RIVALS = 0.22  # as with four rows or fewer in an area
 OWN_AFRESH = OWN + 1  # the same move as OWN, with an independence proposal
 
 
@@ -185,3 +188,37 @@ def update(
         if move <= COEFFICIENTS:
             overwrite(rates.everything, trial_rates.everything)
     return 1.0 * accepted
+
+
+def rivalry(target: Target) -> float:
+    """The variance that a unit of overdispersion adds to an area's level; 0 if that is little."""
+    added = float((target.pseudo[BLUR] / target.pseudo[PRECISION]).mean())
+    return added * (added > _RIVALS)
+
+
+@inner_kernel
+def trade_noise(
+    target: Target, gaussian: Gaussian, chain: Chain, added: float, along: bool, rng: Generator
+) -> None:
+    """Move ``along`` the arc on which overdispersion makes up for the areas' sd, or across it."""
+    now, trial, rates, trial_rates, log_p, _ = chain
+    overwrite(trial.everything, now.everything)
+    first, second = int(target.parameters[0].slot != SPREAD), target.cheap + 1
+    spread, sd = now.point[first] ** 3, now.point[second] ** 3
+    if along:
+        total = sd * sd + added * spread
+        new_sd = abs(sd + 0.6 * math.sqrt(total) * bactrian(rng))
+        new_spread = (total - new_sd * new_sd) / added
+        if not new_spread > 0.0:
+            return
+        correction = 2 / 3 * math.log(spread * sd / (new_spread * new_sd))  # from the cube roots
+    else:
+        correction = 1.5 * bactrian(rng) / math.sqrt(len(target.counts.totals))
+        new_spread, new_sd = spread * math.exp(2 * correction), sd * math.exp(correction)
+    trial.point[first], trial.point[second] = new_spread ** (1 / 3), new_sd ** (1 / 3)
+    new_log_p = log_density_at(target, trial, trial_rates, COEFFICIENTS)
+    if accept(new_log_p - log_p[0] + correction, rng):
+        standardise(gaussian, int(trial.model[0]), trial.point, trial.standard)
+        log_p[0] = new_log_p
+        overwrite(now.everything, trial.everything)
+        overwrite(rates.everything, trial_rates.everything)

@@ -126,9 +126,11 @@ def what_ifs(fit: Fit) -> Exhibit:
         name: 100 * trajectories(fit, **_SCENARIOS[name])["incidence"].sum("date") for name in kept
     }
     rows = [
-        {"Scenario": name.capitalize()}
-        | with_interval("Infected, %", share)
-        | with_interval("Change, in points", share - infected["as fitted"])
+        {
+            "Scenario": name.capitalize(),
+            **with_interval("Infected, %", share),
+            **with_interval("Change, in points", share - infected["as fitted"]),
+        }
         for name, share in infected.items()
     ]
     explanation = (

@@ -122,13 +122,31 @@ def update_shared(chain: Chain, target: Target, afresh: bool, gain: float, rng: 
 
 
 @inner_kernel
+def _negate(values: Array, target: Target, swap: bool) -> None:
+    if target.trade >= 0:
+        values[target.trade] *= -1.0
+    if swap:
+        values[MU], values[FOUND_SD] = -values[MU], -values[FOUND_SD]
+
+
+@inner_kernel
 def reflect(chain: Chain, target: Target, rng: Generator) -> None:
-    """Try the opposite trade between deprivation's two effects, and mirror the proposals."""
-    if target.trade >= 0 and rng.random() < 0.5:
-        overwrite(chain.new_point, chain.point)
-        chain.new_point[target.trade] *= -1.0
-        if _move_if_accepted(chain, target, 0.0, rng):
-            chain.mirror[target.trade] *= -1.0
+    """Try a mirror image that gives the same reported rates, and mirror the proposals with it.
+
+    One has the opposite trade between deprivation's two effects. The other, which needs the share
+    infected to be near the share found, has those two swapped altogether.
+    """
+    swap = target.crowded and rng.random() < 0.5
+    if rng.random() < 0.5 or not (swap or target.trade >= 0):
+        return
+    overwrite(chain.new_point, chain.point)
+    _negate(chain.new_point, target, swap)
+    for i in range(chain.areas.shape[1] * swap):
+        chain.trial[Z_GAP, i] *= -1.0
+    if _move_if_accepted(chain, target, 0.0, rng):
+        _negate(chain.mirror, target, swap)
+        overwrite(chain.areas[Z_GAP], chain.trial[Z_GAP])
+    overwrite(chain.trial[Z_GAP], chain.areas[Z_GAP])
 
 
 def reshaped(chain: Chain, centre: Array, root: Array) -> Chain:
