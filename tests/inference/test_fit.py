@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 import xarray as xr
+from arviz_stats.base import array_stats
 
 import toolkit
 from toolkit import ConvergenceWarning, zipcode
-from toolkit.inference.diagnostics import diagnose
+from toolkit.inference.diagnostics import diagnose, summarise
 
 AWKWARD = ["<script>alert(1)</script>", "$\\oops{$", "Doña/Ana [x]", "=1+1"]
 
@@ -61,3 +62,13 @@ def test_awkward_names_survive_saving(fit, tmp_path):
     assert toolkit.load(tmp_path / "fit.nc").posterior.identical(fit.posterior)
     with xr.open_datatree(tmp_path / "fit.nc", engine="h5netcdf") as tree:
         assert {"posterior", "observed_data"} <= set(tree.children)
+
+
+@pytest.mark.parametrize("shape", [(4, 500), (3, 101), (2, 9)])
+def test_r_hat_and_the_effective_sample_size_are_those_of_arviz(shape):
+    walk = np.random.default_rng(1).normal(size=shape).cumsum(axis=1)
+    for values in (walk, walk.round(), np.exp(walk), 1.0 * (walk > 0)):
+        ours = summarise(xr.Dataset({"x": (("chain", "draw"), values)})).loc["x"]
+        axes = {"chain_axis": 0, "draw_axis": 1}
+        assert ours["r_hat"] == pytest.approx(array_stats.rhat(values, **axes), rel=1e-9)
+        assert ours["ess_bulk"] == pytest.approx(array_stats.ess(values, **axes), rel=1e-9)
