@@ -29,7 +29,7 @@ from toolkit.samplers.thinning import autocorrelation, steps_needed
 from .kernels.general_density import NAMES, PREVALENCE, SENSITIVITY, Target
 from .kernels.general_moves import Chain, reflect, reshaped, start, update_areas, update_shared
 
-_FEWEST_SWEEPS, _FIRST_SWEEPS, _MOST_SWEEPS = 4, 8, 60
+_FEWEST_SWEEPS, _FIRST_SWEEPS, _MOST_WITH_MANY_AREAS, _MOST_SWEEPS = 4, 8, 20, 60
 _ADAPT_AT = (0.1, 0.25, 0.45, 0.7)  # shares of warm-up
 _MEMORY = 0.3  # the autocorrelation to aim for between kept draws
 
@@ -81,6 +81,8 @@ def sample_chain(
         elif end == run.warmup and end - begin > 10:
             slowest = autocorrelation(points[None, begin:end]).max()
             needed = steps_needed(slowest, sweeps, _MEMORY) * (3 if target.crowded else 1)
-            sweeps = int(np.clip(needed, _FEWEST_SWEEPS, _MOST_SWEEPS))
+            # That estimate is noisy, and with many areas too high a guess is dear.
+            most = _MOST_SWEEPS if target.crowded or areas < 150 else _MOST_WITH_MANY_AREAS
+            sweeps = int(np.clip(needed, _FEWEST_SWEEPS, most))
     shared = {NAMES[at]: kept[:, 2 * areas + at] for at in target.free}
     return {"prevalence": kept[:, :areas], "sensitivity": kept[:, areas : 2 * areas], **shared}

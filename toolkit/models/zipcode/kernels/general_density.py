@@ -234,19 +234,35 @@ def _expect(deprivation: Array, p: Shared, work: Array) -> None:
 
 @vector_kernel
 def _unwhiten(deprivation: Array, p: Shared, z_rate: Array, z_gap: Array, work: Array) -> None:
-    """Leave each log product in CENTRE, its gap in GAP, and the Jacobian of that in STRETCH."""
+    """Leave each product in CENTRE, its gap in GAP, and the Jacobian of that in STRETCH."""
+    product, gap, odds, found_odds = work[CENTRE], work[GAP], work[R], work[SN]
     for i in range(len(z_rate)):
         r, sn, u_variance, noise = work[R, i], work[SN, i], work[U_VARIANCE, i], work[NOISE, i]
         grad_u, grad_v = p.sd * (1.0 - r + p.tilt * (1.0 - sn)), p.found_sd * (1.0 - sn)
         spread, gap_by_u = grad_u * grad_u * u_variance + grad_v * grad_v, p.sd * (1.0 - p.tilt)
-        rate_sd = math.sqrt(spread * noise / (spread + noise))
-        gap_sd = (2.0 - r - sn) * p.sd * p.found_sd * math.sqrt(u_variance / spread)
+        rate_sd = work[STRETCH, i] = math.sqrt(spread * noise / (spread + noise))
         slope = (grad_u * gap_by_u * u_variance - grad_v * p.found_sd) / spread
-        gap = p.eta - p.mu + (p.effect - p.found_effect) * deprivation[i]
-        gap += gap_by_u * work[U, i] - p.found_sd * work[V, i]
-        work[GAP, i] = gap + slope * rate_sd * z_rate[i] + gap_sd * z_gap[i]
-        work[CENTRE, i] += rate_sd * z_rate[i]
-        work[STRETCH, i] = rate_sd * gap_sd / (p.sd * p.found_sd)
+        gap[i] = p.eta - p.mu + (p.effect - p.found_effect) * deprivation[i]
+        gap[i] += gap_by_u * work[U, i] - p.found_sd * work[V, i] + slope * rate_sd * z_rate[i]
+        product[i] += rate_sd * z_rate[i]
+    for i in range(len(z_rate)):
+        product[i] = exp(product[i])
+    for i in range(len(z_rate)):
+        odds[i], found_odds[i] = from_product(product[i], gap[i])
+    # As either sd nears 0 the prior narrows to a curve, which that straight line misses, and a
+    # chain would stick there. One Gauss-Newton step along the ridge puts the gap back on it.
+    for i in range(len(z_rate)):
+        work[U, i] = log(odds[i])
+    for i in range(len(z_rate)):
+        u = work[U, i] - p.eta - p.effect * deprivation[i]
+        v = work[U, i] - gap[i] - p.mu - p.found_effect * deprivation[i] - p.tilt * u
+        share = (1.0 + odds[i]) / (2.0 + odds[i] + found_odds[i])  # of a wider gap that r takes
+        du, dv = share / p.sd, (share - 1.0 - p.tilt * share) / p.found_sd
+        pull = du / work[U_VARIANCE, i]
+        gap_sd = 1.0 / math.sqrt(pull * du + dv * dv)
+        gradient = (u / p.sd - work[U_MEAN, i]) * pull + v / p.found_sd * dv
+        gap[i] += gap_sd * (z_gap[i] - gap_sd * gradient)
+        work[STRETCH, i] *= gap_sd / (p.sd * p.found_sd)
 
 
 @vector_kernel
@@ -254,8 +270,6 @@ def _evaluate(areas: Array, p: Shared, work: Array, r: Array, sn: Array, log_p: 
     """The exact density, wherever the approximation has put each area."""
     cases, people, deprivation = areas[CASES], areas[PEOPLE], areas[DEPRIVATION]
     product, gap, odds, stretch = work[CENTRE], work[GAP], work[U], work[STRETCH]
-    for i in range(len(r)):
-        product[i] = exp(product[i])
     for i in range(len(r)):
         odds[i], found_odds = from_product(product[i], gap[i])
         r[i], sn[i] = odds[i] / (1.0 + odds[i]), found_odds / (1.0 + found_odds)

@@ -35,6 +35,7 @@ from .general_density import (
 )  # fmt: skip
 
 _TAILS = 6.0  # degrees of freedom of the independence proposal
+_WALKS, _STRIDE = 0.15, 1.5
 
 
 class Chain(NamedTuple):
@@ -56,10 +57,13 @@ class Chain(NamedTuple):
 def update_areas(chain: Chain, target: Target, gain: float, rng: Generator) -> None:
     """Mix fresh normal draws into each area's whitened pair, and decide on each alone."""
     areas, trial, steps, people = chain.areas, chain.trial, chain.steps, target.areas[PEOPLE]
+    # Where nearly all are found, an area's tail is longer than a normal's, and that proposal would
+    # be stuck in it. So now and then take a plain random walk instead.
+    walk = rng.random() < _WALKS
     for i in range(len(people)):
+        kept, step = (1.0, _STRIDE) if walk else (math.sqrt(1.0 - steps[i] ** 2), steps[i])
         for row in (Z_RATE, Z_GAP):
-            trial[row, i] = math.sqrt(1.0 - steps[i] ** 2) * areas[row, i]
-            trial[row, i] += steps[i] * rng.standard_normal()
+            trial[row, i] = kept * areas[row, i] + step * rng.standard_normal()
     place_areas(chain.values, target, trial)
     residents, infected, _ = totals(people, areas)
     surveyed = survey_of_region(infected / residents, chain.values, target)
@@ -69,15 +73,15 @@ def update_areas(chain: Chain, target: Target, gain: float, rng: Generator) -> N
         change = trial[LOG_P, i] - areas[LOG_P, i] + new_surveyed - surveyed
         # The proposal would leave a standard normal as it is, so that is taken out of the ratio.
         squares = trial[Z_RATE, i] ** 2 + trial[Z_GAP, i] ** 2
-        accepted = accept(
-            change + (squares - areas[Z_RATE, i] ** 2 - areas[Z_GAP, i] ** 2) / 2, rng
-        )
+        squares -= areas[Z_RATE, i] ** 2 + areas[Z_GAP, i] ** 2
+        accepted = accept(change + (0.0 if walk else squares / 2), rng)
         if accepted:
             infected, surveyed = new_infected, new_surveyed
             chain.log_p[0] += change
             for row in range(LOG_P + 1):
                 areas[row, i] = trial[row, i]
-        steps[i] = min(1.0, adapt_step(steps[i], accepted, gain, 0.4))
+        if not walk:
+            steps[i] = min(1.0, adapt_step(steps[i], accepted, gain, 0.4))
     overwrite(trial[Z_RATE], areas[Z_RATE])
     overwrite(trial[Z_GAP], areas[Z_GAP])
 
@@ -159,25 +163,28 @@ def find_start(target: Target, priors: Any) -> Mode:
     values, areas = np.empty(len(NAMES)), np.zeros((STATE_ROWS, target.areas.shape[1]))
     rates = (target.areas[CASES] + 0.5) / (target.areas[PEOPLE] + 1)
     rate, point = float(np.median(rates)), np.zeros(len(NAMES))
-    point[ETA], point[SD], point[FOUND_SD] = logit(rate), np.log(rates).std() + 0.05, -0.5
+    point[ETA], point[SD] = logit(rate), np.log(rates).std() + 0.05
     point[SPECIFICITY:] = -logit(rates.min() / 2), 2.0, 0.0
 
     def log_density(points: Array) -> Array:
         return np.array([log_density_at(each, target, values, areas) for each in points])
 
-    # A survey's positives could be false, which makes a second mode. So try several shares found.
-    modes = []
-    for found in (expit(priors.found_intercept.mean), 0.8, 0.1, 0.01):
+    # A survey's positives could be false, which makes a second mode. So try several shares found,
+    # and also that the areas differ mostly in that share.
+    modes, believed = [], expit(priors.found_intercept.mean)
+    for found, angle in ((believed, -0.5), (believed, 1), (0.8, -0.5), (0.1, -0.5), (0.01, -0.5)):
+        point[FOUND_SD] = angle
         found = np.clip(found, rate**0.8, max(0.99, rate**0.8))
         point[MU] = logit(rate / found) - logit(found)
         mode = Mode(point[target.free], 0.1 * np.eye(len(target.free)), -np.inf)
         for _ in range(2):
             mode = find_mode_by_differences(log_density, mode.point, mode.root)
         modes.append(mode)
-    mode = max(modes, key=lambda each: each.log_density)
-    if not mode.log_density > -1e99:
+    highest = max(each.log_density for each in modes)
+    if not highest > -1e99:
         raise DataError("These data are impossible under the priors. Check the priors' scales.")
-    return with_curvature(log_density, mode)
+    rivals = [with_curvature(log_density, each) for each in modes if each.log_density > highest - 3]
+    return max(rivals, key=lambda each: each.log_evidence)
 
 
 def start(target: Target, mode: Mode, rng: Generator) -> Chain:
