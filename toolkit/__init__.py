@@ -19,7 +19,7 @@ _HOMES = {
     "DataError": "errors",
     "DataWarning": "errors",
     "Exponential": "inference.distributions",
-    "File": "data.sheets",
+    "File": "data.file",
     "Fit": "inference.fit",
     "Gamma": "inference.distributions",
     "HalfNormal": "inference.distributions",

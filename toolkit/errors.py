@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from types import FrameType
 
@@ -10,6 +11,13 @@ _PACKAGE = str(Path(__file__).parent)
 
 class DataError(ValueError):
     """The input cannot be used. The message names the place, the value and the remedy."""
+
+
+def asking(message: str, flags: Sequence[str]) -> DataError:
+    """An error that these flags would settle. The command line prints the whole new command."""
+    error = DataError(message)
+    vars(error)["flags"] = list(flags)
+    return error
 
 
 class DataWarning(UserWarning):

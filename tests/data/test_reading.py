@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 from toolkit import DataError, DataWarning, File
-from toolkit.data import sheets
+from toolkit.data import sheets, workbooks
 from toolkit.data.reading import read_table
 from toolkit.data.table import Column
 
-AREAS = [Column("zip", "postcode"), Column("cases", "count"), Column("population", "count")]
+AREAS = [Column("zip", "postcode"), Column("cases", "count"), Column("population", "size")]
 SAMPLES = [
     Column("site", "label"),
     Column("week", "period"),
@@ -86,7 +86,10 @@ def test_what_is_skipped_or_mended_is_announced(read, content, note):
         (CLEAN.replace("cases", "n_cases"), r"no column 'cases'.*\{'cases': 'n_cases'\}"),
         (CLEAN.replace("zip,", "zip,Cases,"), "2 columns are headed 'cases'"),
         (CLEAN.replace("1606", "1,606"), "row 3 has 4 cells but the header has 3"),
-        (CLEAN.replace("1606", "<5"), r"'cases', row 3 \(zip 19104\): '<5' is not a number"),
+        (
+            CLEAN.replace("1606", "<5"),
+            r"'cases', row 3 \(zip 19104\): '<5' seems to be a suppressed count",
+        ),
         (CLEAN.replace("1606", "inf"), "is not a number"),
         (CLEAN.replace("1606", "1e30"), "too large"),
         (CLEAN.replace("1606", "1.606"), "not a whole number"),
@@ -95,7 +98,7 @@ def test_what_is_skipped_or_mended_is_announced(read, content, note):
         (CLEAN + ",1,2\n", "row 4.*gives no name"),
         (CLEAN + "02134,1,2\n", "row 4.*already in row 2"),
         (CLEAN.replace("02134", '"02134'), "row 2.*quotation"),
-        (CLEAN + "19105,2,17\nThe city,1620,74000\n", "The city.*it is a total"),
+        (CLEAN + "19105,2,17\nThe city,1620,74000\n", "The city.*would count twice"),
         ("zip;cases;population\n02134;12;21.000\n", "could be 21 or 21000.*decimal"),
         ("zip\tcases\tpopulation\n02134\t12\t21.000\n", "could be 21 or 21000.*decimal"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged gzip"),
@@ -219,7 +222,7 @@ def test_limits(read, tmp_path, monkeypatch):
         read(CLEAN + "1,1,1\n" * sheets.MOST_ROWS)
     with pytest.raises(DataError, match="limit of 100 MB"):
         read(gzip.compress(b" " * (sheets.MOST_BYTES + 1), compresslevel=1))
-    monkeypatch.setattr(sheets, "_MOST_UNZIPPED_BYTES", 10**6)
+    monkeypatch.setattr(workbooks, "_MOST_UNZIPPED_BYTES", 10**6)
     with zipfile.ZipFile(path := tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", " " * 2 * 10**6)
     with pytest.raises(DataError, match="once unzipped"):

@@ -8,6 +8,7 @@ from typing import Any
 
 from toolkit.cli.arguments import parse
 from toolkit.errors import ConvergenceWarning, DataWarning, ModelWarning
+from toolkit.shell import command_line
 
 USER_MISTAKE, INTERRUPTED = 2, 130
 
@@ -21,8 +22,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a Windows console may lack a letter in some name
             stream.reconfigure(errors="backslashreplace")
+    words = list(sys.argv[1:] if argv is None else argv)
     try:
-        arguments = parse(sys.argv[1:] if argv is None else argv)
+        arguments = parse(words)
         from toolkit.cli import commands  # slow to import, so --help does without
 
         with warnings.catch_warnings():
@@ -36,6 +38,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     except (ValueError, OSError, MemoryError) as error:
         print(f"uncounted: {str(error) or 'out of memory'}", file=sys.stderr)
+        if flags := vars(error).get("flags"):
+            print(
+                f"That command in full:\n  {command_line(['uncounted', *words, *flags])}",
+                file=sys.stderr,
+            )
         return USER_MISTAKE
     except KeyboardInterrupt:
         print("uncounted: interrupted.", file=sys.stderr)

@@ -10,11 +10,25 @@ from toolkit import models
 from toolkit._version import __version__
 from toolkit.cli.options import options_of, share
 
-FILE_OPTIONS = {
-    "sheet": "the worksheet to read",
-    "encoding": "the text's encoding, such as cp1251",
-    "decimal": "the decimal mark: . or ,",
-    "date_order": "dmy, mdy or ymd",
+_AGAIN: dict[str, Any] = {"action": "append"}
+_EITHER: dict[str, Any] = {"action": BooleanOptionalAction}
+# The options of toolkit.File: each one's help, and how it is typed.
+FILE_OPTIONS: dict[str, tuple[str, dict[str, Any]]] = {
+    "where": ("keep the rows with COLUMN=VALUE; also !=, >= and <=", _AGAIN | {"metavar": "TEST"}),
+    "join": ("a file with the columns that this one lacks", _AGAIN | {"metavar": "FILE"}),
+    "join_column": ("the header to match it on, or HERE=THERE", _AGAIN | {"metavar": "HEADER"}),
+    "cumulative": ("the counts are running totals", _EITHER),
+    "totals": ("drop or keep the areas that are sums of others", {}),
+    "suppressed": ("omit the counts that are withheld, or take each one's midpoint", {}),
+    "per": ("the counts are rates per this many: 100 for percentages", {"type": float}),
+    "weeks": ("how weeks are numbered: iso or mmwr", {}),
+    "week_ending": ("each count's date is the last day of its week", _EITHER),
+    "date_order": ("dmy, mdy or ymd", {}),
+    "date_origin": ("the day from which numbered days count, such as 1960-01-01", {}),
+    "decimal": ("the decimal mark: . or ,", {}),
+    "encoding": ("the text's encoding, such as cp1251", {}),
+    "sheet": ("the worksheet to read", {}),
+    "hidden_rows": ("drop or keep the rows that a workbook hides", {}),
 }
 
 
@@ -27,6 +41,8 @@ def named_number(text: str) -> tuple[str, float]:
 def _add_model_options(parser: ArgumentParser, name: str) -> None:
     group = parser.add_argument_group(f"options of {name}")
     for option in options_of(models.find(name).fit).values():
+        if option.name in FILE_OPTIONS:
+            continue
         default = "" if option.default in (None, ()) else f" [{option.default}]"
         how: dict[str, Any] = {"type": option.kind}
         if option.kind is bool:
@@ -42,7 +58,8 @@ def _add_model_options(parser: ArgumentParser, name: str) -> None:
 
 
 def _add_reading(parser: ArgumentParser, model: str | None) -> None:
-    parser.add_argument("file", type=Path, help="a CSV, TSV, gzip or xlsx file")
+    parser.add_argument("file", type=Path, help="a CSV, TSV, gzip, xlsx or dbf file")
+    parser.add_argument("--map", type=Path, metavar="FILE", help="draw the results on this map")
     parser.add_argument("--config", type=Path, help="a TOML file of settings; flags override it")
     repeated: dict[str, Any] = {"action": "append", "default": []}
     parser.add_argument(
@@ -52,8 +69,8 @@ def _add_reading(parser: ArgumentParser, model: str | None) -> None:
     group.add_argument(
         "--column", metavar="NAME=HEADER", help='your header, as in "cases=Positives"', **repeated
     )
-    for name, text in FILE_OPTIONS.items():
-        group.add_argument("--" + name.replace("_", "-"), default=SUPPRESS, help=text)
+    for name, (text, how) in FILE_OPTIONS.items():
+        group.add_argument("--" + name.replace("_", "-"), default=SUPPRESS, help=text, **how)
     if model is None:
         parser.epilog = "Name a model before --help to see its own options."
     else:
@@ -81,9 +98,11 @@ def build_parser(model: str | None) -> ArgumentParser:
     fit.add_argument("--out", type=Path, required=True, metavar="DIR", help="the results' folder")
     fit.add_argument("--overwrite", action="store_true", help="replace earlier results there")
     fit.add_argument("--strict", action="store_true", help="exit with status 4 on any concern")
-    fit.add_argument("--map", type=Path, metavar="GEOJSON", help="draw the results on this map")
     _add_reading(fit, model)
-    _add_reading(command("check", "print a file's table as it was understood"), model)
+    check = command("check", "check all that fit would, and print the table as it was understood")
+    check.add_argument("--out", type=Path, metavar="FILE", help="write that table here, as CSV")
+    check.add_argument("--overwrite", action="store_true", help="replace an earlier file")
+    _add_reading(check, model)
     example = command("example", "write a simulated file to start from")
     example.add_argument("--out", type=Path, metavar="FILE", help="default: MODEL.csv")
     example.add_argument("--overwrite", action="store_true", help="replace an earlier file")

@@ -3,16 +3,22 @@
 import json
 import sys
 from argparse import Namespace
+from collections.abc import Sequence
 from contextlib import nullcontext, suppress
+from functools import partial
+from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from toolkit import models
 from toolkit.arguments import whole_number
 from toolkit.cli import results
+from toolkit.errors import DataWarning, warn
 from toolkit.files import replace_together
 from toolkit.shell import command_line
 
 NOT_CONVERGED, CONCERNED, WRITTEN_ELSEWHERE = 3, 4, 5
+_MOST_ROWS_SHOWN = 10_000
 
 
 def fit(arguments: Namespace) -> int:
@@ -20,7 +26,6 @@ def fit(arguments: Namespace) -> int:
     from toolkit.cli.report import report_html, tables_named_in
     from toolkit.cli.settings import gather
     from toolkit.cli.spreadsheets import as_csv, summary_csv
-    from toolkit.data.shapes import read_shapes
     from toolkit.inference.fit import as_bytes, as_text
 
     model = models.find(arguments.model)
@@ -30,14 +35,10 @@ def fit(arguments: Namespace) -> int:
     # Another model's tables must not be left to pass for this fit's.
     outdated = [path for path in tables_named_in(targets[-1]) if path not in targets]
     # Whatever can be refused is refused now, rather than after the sampling.
-    if any(target.resolve() == arguments.file.resolve() for target in targets + outdated):
-        raise ValueError(f"The results would replace {arguments.file}. Choose another --out.")
+    _require_not_input(targets + outdated, [file, *file.join, *options.values()])
     results.require_free(targets + outdated, arguments.overwrite)
     results.require_writable(arguments.out)
-    if arguments.map is not None:
-        if model.map_figure is None:
-            raise ValueError(f"The {model.name} model draws no map, so leave out --map.")
-        read_shapes(arguments.map, [])
+    _check_map(model, arguments.map)
 
     result = model.fit(file, **options)
     contents = {"fit.nc": as_bytes(result)}
@@ -62,15 +63,58 @@ def fit(arguments: Namespace) -> int:
 
 
 def check(arguments: Namespace) -> int:
-    """Print a file's table as the model understands it."""
+    """Refuse all that `fit` would. Print an overview, and the table as the model understands it."""
+    from toolkit.cli.overview import overview
     from toolkit.cli.settings import gather
-    from toolkit.inference.model import call_with
+    from toolkit.cli.spreadsheets import as_csv
+    from toolkit.inference.rehearsal import rehearse
 
     model = models.find(arguments.model)
-    table = call_with(model.read, *gather(model, arguments))
-    print(table.frame.to_string(index=False, na_rep="", float_format="{:.12g}".format))
-    print(f"The {model.name} model can read these {len(table.frame):,} rows.", file=sys.stderr)
+    file, options = gather(model, arguments)
+    if arguments.out is not None:
+        if arguments.out.suffix.lower() != ".csv":
+            raise ValueError(
+                f"The table is CSV, so give --out a name that ends in .csv, not {arguments.out}."
+            )
+        _require_not_input([arguments.out], [file, *file.join, *options.values()])
+        results.require_free([arguments.out], arguments.overwrite)
+        results.require_writable(arguments.out.parent)
+    frame = rehearse(model.fit, file, **options).frame
+    _check_map(model, arguments.map, frame)
+    if arguments.out is not None:
+        results.write(arguments.out.parent, {arguments.out.name: as_csv(frame, exact=True)})
+    print(overview(model, frame), end="\n\n")
+    if arguments.out is not None:
+        print(f"Wrote {arguments.out}.")
+    else:
+        shown = frame if len(frame) <= _MOST_ROWS_SHOWN else frame.head(_MOST_ROWS_SHOWN // 100)
+        print(shown.to_string(index=False, na_rep="", float_format="{:.12g}".format))
+        if len(shown) < len(frame):
+            print(
+                f"... and {len(frame) - len(shown):,} more rows. To see them, add --out FILE.csv."
+            )
+    print(f"The {model.name} model can read these {len(frame):,} rows.", file=sys.stderr)
     return 0
+
+
+def _require_not_input(targets: Sequence[Path], given: Sequence[Any]) -> None:
+    inputs = {Path(each).resolve() for each in given if isinstance(each, str | PathLike)}
+    for target in targets:
+        if target.resolve() in inputs:
+            raise ValueError(f"The results would replace {target}. Choose another --out.")
+
+
+def _check_map(model: Any, path: Path | None, frame: Any = None) -> None:
+    """Refuse a map that cannot be drawn; and, given the table, one that lacks most of its areas."""
+    if path is None:
+        return
+    from toolkit.data.shapes import read_shapes
+    from toolkit.drawing.maps import MAY_LACK
+
+    if model.map_figure is None:
+        raise ValueError(f"The {model.name} model draws no map, so leave out --map.")
+    names = [] if frame is None else frame[model.keys[0]].unique()
+    read_shapes(path, names, may_lack=MAY_LACK, note=partial(warn, category=DataWarning))
 
 
 def example(arguments: Namespace) -> int:

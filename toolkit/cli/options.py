@@ -7,6 +7,7 @@ import typing
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from os import PathLike
 from typing import Any
 
 _SET_ANOTHER_WAY = ("data", "priors", "columns")
@@ -46,6 +47,8 @@ class Option:
 
     def checked(self, value: Any) -> Any:
         """A value from a settings file, if it is of the right type."""
+        if isinstance(value, PathLike):  # a file with options of its own
+            return value
         if isinstance(value, date):  # TOML has dates of its own
             value = value.isoformat()
         if self.container is tuple:  # the ends of a belief, which `fit` checks

@@ -11,11 +11,11 @@ _MOST_CELLS_DIAGNOSED = 500  # each takes some milliseconds, and a series can ha
 _FORMULA_STARTS = tuple("=+-@\t\r")
 
 
-def as_csv(table: pd.DataFrame) -> bytes:
+def as_csv(table: pd.DataFrame, exact: bool = False) -> bytes:
     """A table without its index, and with the byte-order mark by which Excel knows UTF-8.
 
     Text is quoted, so that a spreadsheet which splits at semicolons keeps it whole. Text that it
-    would run as a formula gets an apostrophe in front.
+    would run as a formula gets an apostrophe in front. Fractions have six digits, unless ``exact``.
     """
 
     def cell(value: object) -> object:
@@ -23,7 +23,9 @@ def as_csv(table: pd.DataFrame) -> bytes:
             return "'" * value.lstrip(" ").startswith(_FORMULA_STARTS) + value
         return float(f"{value:.6g}") if isinstance(value, float) and value % 1 else value
 
-    safe = table.map(cell).rename(columns=cell)
+    kinds = "O" if exact else "Of"
+    safe = table.apply(lambda cells: cells.map(cell) if cells.dtype.kind in kinds else cells)
+    safe = safe.rename(columns=cell)
     return safe.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC).encode("utf-8-sig")
 
 

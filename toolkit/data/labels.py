@@ -2,15 +2,14 @@
 
 import re
 
-from toolkit.data.layout import tidy_column
-from toolkit.data.sheets import how_to_set
+from toolkit.data.cells import loosely, tidy_column
 from toolkit.data.table import Column, Table
 
 # What other code pages look like when read as Western European: symbols, or long accented runs.
 _GARBLED = re.compile(r"[^\x00-\x7fÀ-ÖØ-öø-ÿŒœŠšŽž‘’“”–—…€°ºªµ·«»®™]|[À-ÿ]{3}")
 
 
-def parse_labels(table: Table, column: Column, guessed_encoding: bool) -> None:
+def parse_labels(table: Table, column: Column) -> None:
     """Turn a column's cells into tidy text, in place."""
     name = column.name
     text = table.frame[name] = tidy_column(table.frame[name]).astype(str)
@@ -18,9 +17,12 @@ def parse_labels(table: Table, column: Column, guessed_encoding: bool) -> None:
     if not column.blank_ok:
         table.refuse(text == "", name, "gives no name", remedy)
     names = list(text.unique())
-    if guessed_encoding and (accented := [label for label in names if not label.isascii()]):
+    if table.sheet.guessed_encoding and (
+        accented := [label for label in names if not label.isascii()]
+    ):
         remedy = (
-            f"Save the file as UTF-8, or give its encoding: {how_to_set('encoding', 'cp1250')}."
+            "Save the file as UTF-8, or give its encoding: "
+            f"{table.how_to_set('encoding', 'cp1250')}."
         )
         garbled = text.isin(list(filter(_GARBLED.search, accented)))
         table.refuse(
@@ -34,8 +36,12 @@ def parse_labels(table: Table, column: Column, guessed_encoding: bool) -> None:
         _restore_zeros(table, name, names)
     spellings: dict[str, str] = {}
     for label in names:
-        if (other := spellings.setdefault(label.casefold(), label)) != label:
-            table.note(f"{other!r} and {label!r} differ only in case, and were kept apart.")
+        plain = loosely(label)  # but 1.01 and 10.1 are different codes
+        if not plain.isdigit() and (other := spellings.setdefault(plain, label)) != label:
+            table.note(
+                f"{other!r} and {label!r} differ only in case, accents or punctuation, and were "
+                "kept apart."
+            )
             break
 
 

@@ -1,83 +1,67 @@
 """Find the table among a file's rows: its header, and the rows that are not data."""
 
 import re
-import unicodedata
-from collections.abc import Mapping, Sequence
-from itertools import islice
+from collections.abc import Collection, Sequence
+from itertools import islice, zip_longest
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from toolkit.arguments import nearest
-from toolkit.data.sheets import MOST_ROWS, Sheet, how_to_set, too_many_rows
-from toolkit.data.table import Column, Table, listing
-from toolkit.errors import DataError
-from toolkit.shell import quoted
+from toolkit.data.cells import BLANKS, NUMERIC, WITHHELD, fold, tidy
+from toolkit.data.file import File, flags_for, how_to_set
+from toolkit.data.sheets import MOST_COLUMNS, MOST_ROWS, Sheet, too_many_columns, too_many_rows
+from toolkit.data.table import Table, some_of
+from toolkit.data.workbooks import open_sheets
+from toolkit.errors import DataError, asking
 
-_HEADER_WITHIN = 100
-_TOTAL = re.compile(
-    r"(grand |sub-? ?)?totals?( ?\(.*\))?:?|sum|overall|gesamt|summe|totaal|totale"
-    r"|all( (areas|zips?|zip codes|regions|states|facilities|sites|dates|weeks))?",
-    re.IGNORECASE,
-)
-_MAYBE_TOTAL = re.compile(r"^totals?\b|\b(sub-?)?totals?:?$", re.IGNORECASE)
+_HEADER_WITHIN, _CELLS_AT_ONCE, _LONGEST_FOOT = 100, 200_000, 1000
 _REMARK = re.compile(r"[#*†©]|\w+( \w+)?: |\S+( \S+){3}|\(?\d+ rows", re.IGNORECASE)
+_A_COUNT = {"", "count", "number", "n", "no.", "total", "persons", "people"}
 
 
-def tidy(cell: Any) -> str:
-    """A cell as text, without the spaces and wrappers that spreadsheets add."""
-    if cell is None or (not isinstance(cell, str) and pd.isna(cell) is True):
-        return ""
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    text = " ".join(str(cell).replace("\u200b", "").replace("\ufeff", "").split())
-    if text.isascii() and not text.startswith(("=", "'")):
-        return text
-    kept_as_text = re.fullmatch(r"""="(.*)"|'(\d+)""", text)
-    return unicodedata.normalize(
-        "NFC", kept_as_text[1] or kept_as_text[2] or "" if kept_as_text else text
-    )
+def open_table(file: File, wanted: Collection[str], beside: bool = False) -> Table:
+    """Every column of a file's table as it was written, under the file's own headers.
 
-
-def fold(header: Any) -> str:
-    return re.sub(r"[\s_-]+", "_", tidy(header).casefold())
-
-
-def _count_matches(cells: Sequence[Any], wanted: Mapping[str, str]) -> int:
-    return len({fold(cell) for cell in cells} & {fold(header) for header in wanted.values()})
-
-
-def locate(
-    header: Sequence[Any], schema: Sequence[Column], wanted: Mapping[str, str], source: str
-) -> dict[str, int]:
-    """The position of each column in a header row."""
-    folded, found = [fold(cell) for cell in header], {}
-    for column in schema:
-        name = wanted[column.name]
-        alike = [at for at, cell in enumerate(folded) if cell == fold(name)]
-        if len(alike) > 1:
-            raise DataError(
-                f"In {source}, {len(alike)} columns are headed {name!r}. Rename all but one."
+    ``wanted`` are the headers that we hope to find. They show which row is the header.
+    """
+    if isinstance(file.path, pd.DataFrame):
+        return Table(_from_frame(file.path), file=file, beside=beside)
+    name, folded = Path(file).name, {fold(header) for header in wanted}
+    sheet, header_row = _choose_sheet(open_sheets(file), folded, name, beside)
+    table = Table(pd.DataFrame(), source=name, file=file, sheet=sheet, beside=beside)
+    _extract(table, *_find_header(table, header_row, folded))
+    if (hidden := table.frame.index.isin(list(sheet.hidden))).any():
+        if file.hidden_rows == "drop":
+            table.note(f"Left out the hidden {table.places(hidden)} of {name}.")
+            table.keep(~hidden)
+        elif file.hidden_rows is None:
+            table.note(
+                f"{name} hides {table.places(hidden)}. They were read like the rest. To leave them "
+                f"out, use {table.how_to_set('hidden_rows', 'drop')}."
             )
-        if alike:
-            found[column.name] = alike[0]
-        elif column.required or name != column.name:
-            names = [tidy(cell)[:40] for cell in header if tidy(cell)]
-            spare = [other for other in names if not _count_matches([other], wanted)]
-            guess = nearest(name, spare, 0.5) or "Your header"
-            pair = quoted(f"{column.name}={guess}")
-            raise DataError(
-                f"In {source} there is no column {name!r}. Its columns are: "
-                f"{', '.join(names[:20]) or 'none'}. If one of them is {column.name}, say so with "
-                f"columns={ {column.name: guess} }, or --column {pair}. "
-                f"{column.advice}".strip()
-            )
-    return found
+    return table
 
 
-def choose_sheet(
-    sheets: Sequence[Sheet], wanted: Mapping[str, str], source: str
+def _from_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    if len(frame) > MOST_ROWS:
+        raise too_many_rows("The table")
+    if frame.shape[1] > MOST_COLUMNS:
+        raise too_many_columns("The table")
+    if levels := [name for name in frame.index.names if name is not None and name not in frame]:
+        frame = frame.reset_index(levels)
+    if not frame.index.is_unique or frame.index.nlevels > 1:
+        frame = frame.reset_index(drop=True)
+    return frame.dropna(how="all").set_axis([tidy(name) for name in frame.columns], axis=1)
+
+
+def _words(cells: Sequence[str]) -> int:
+    return sum(bool(cell) and not NUMERIC.fullmatch(cell) for cell in cells)
+
+
+def _choose_sheet(
+    sheets: Sequence[Sheet], wanted: set[str], source: str, beside: bool
 ) -> tuple[Sheet, int]:
     """The sheet, or the delimiter, that shows the most of our columns; and its header's row."""
     best, failure = [], None
@@ -85,93 +69,128 @@ def choose_sheet(
         scored = []
         try:
             for number, cells in islice(sheet.rows(), _HEADER_WITHIN):
-                filled = sum(bool(tidy(cell)) for cell in cells)
-                scored.append((_count_matches(cells, wanted), filled, -number))
+                texts = [tidy(cell) for cell in cells]
+                matches, filled = len(wanted & {*map(fold, texts)}), sum(map(bool, texts))
+                scored.append((matches, filled > 1, _words(texts), filled, -number))
         except DataError as error:  # the wrong delimiter can make good text look broken
             failure = failure or error
         if scored:
             best.append((max(scored), sheet))
-    if not best or not max(score[1] for score, _ in best):
+    if not best or not max(score[3] for score, _ in best):
         raise failure or DataError(f"{source} is empty.")
-    (matches, _, row), sheet = max(best, key=lambda candidate: candidate[0])
+    (matches, *_, row), sheet = max(best, key=lambda candidate: candidate[0])
     rivals = [other.title for score, other in best if other.title and score[0] == matches > 0]
     if len(rivals) > 1:
-        raise DataError(
+        raise asking(
             f"In {source}, the sheets {', '.join(map(repr, rivals))} all have these columns. "
-            f"Choose one with {how_to_set('sheet', rivals[0])}."
+            f"Choose one with {how_to_set('sheet', rivals[0], beside)}.",
+            [] if beside else flags_for("sheet", rivals[0]),
         )
     return sheet, -row
 
 
-def extract(
-    sheet: Sheet, header_row: int, schema: Sequence[Column], wanted: Mapping[str, str], source: str
-) -> Table:
-    """The wanted cells of the rows below the header, still as they were written."""
-    kept: dict[int, list[Any]] = {}
-    skipped: list[int] = []
-    remarks: list[int] = []
-    header: list[str] = []
-    found: dict[str, int] = {}
+def _is_datum(cell: str) -> bool:
+    """Whether a cell holds a number, or says why it does not."""
+    marked = WITHHELD.fullmatch(cell) and len(cell) < 20
+    return bool(cell and (NUMERIC.fullmatch(cell) or marked or cell.casefold() in BLANKS))
+
+
+def _find_header(table: Table, row: int, wanted: set[str]) -> tuple[list[str], range]:
+    """The headers, and the one or two rows that hold them."""
+    rows = {n: [*map(tidy, cells)] for n, cells in islice(table.sheet.rows(), _HEADER_WITHIN + 2)}
+    header, above, below = (rows.get(row + step, []) for step in (0, -1, 1))
+    present = [fold(cell) for cell in header if fold(cell) in wanted]
+
+    def is_heading(cells: list[str]) -> bool:
+        plain = not any(_is_datum(cell) or cell.startswith("#") for cell in cells)
+        return any(cells[1:]) and plain and cells != header
+
+    # A first row of data has a name where the header does, or else a number.
+    gaps = any(bool(a) != bool(b) for a, b in zip_longest(header, below))
+    if is_heading(below) and gaps and any(map(NUMERIC.fullmatch, rows.get(row + 2, []))):
+        first = row
+    elif is_heading(above) and (
+        len({*present}) < len(present)
+        or len({*header}) < len(header)
+        or wanted & {*map(fold, above)} - {*present}
+    ):
+        first = row - 1
+    else:
+        return header, range(row, row + 1)
+    table.note(f"The header of {table.source} spans two rows, {first} and {first + 1}.")
+    return _two_rows(rows[first], rows[first + 1], wanted), range(first, first + 2)
+
+
+def _two_rows(top: list[str], bottom: list[str], wanted: set[str]) -> list[str]:
+    """Each column by both of its headings, or by one if that is wanted and is enough."""
+    pairs, group = [], ""
+    for upper, lower in zip_longest(top, bottom, fillvalue=""):
+        group = upper or group * bool(lower)  # a merged cell has its text only at the left
+        pairs.append((group, lower))
+    uppers, lowers = ([fold(pair[i]) for pair in pairs] for i in (0, 1))
+
+    def name(upper: str, lower: str) -> str:
+        if fold(lower) in wanted and lowers.count(fold(lower)) == 1:
+            return lower
+        if fold(upper) in wanted and (uppers.count(fold(upper)) == 1 or fold(lower) in _A_COUNT):
+            return upper
+        return f"{upper} {lower}".strip()
+
+    return [name(*pair) for pair in pairs]
+
+
+def _packed(rows: list[Sequence[Any]], width: int, text: bool) -> np.ndarray:
+    """Rows as an array. Equal texts become one object, which saves most of a long file's memory."""
+    block = np.array(rows, dtype=object).reshape(len(rows), width)
+    if not text:
+        return block
+    codes, values = pd.factorize(block.ravel())
+    return values[codes].reshape(block.shape)
+
+
+def _extract(table: Table, header: list[str], header_rows: range) -> None:
+    sheet, source, width = table.sheet, table.source, len(header)
+    blocks: list[np.ndarray] = []
+    numbers, skipped, rows = [], [], []
+    starts = {header[0].casefold(), ""}
     for number, cells in sheet.rows():
-        filled = [at for at, cell in enumerate(cells) if cell is not None and str(cell).strip()]
-        if not filled:
-            continue
-        first = tidy(cells[filled[0]])
-        if number == header_row:
-            header = [tidy(cell) for cell in cells]
-            found = locate(header, schema, wanted, source)
-        elif (
-            number < header_row
-            or (first in header and [tidy(cell) for cell in cells] == header)
-            or (first.startswith("#") and len(filled) == 1)
-        ):
-            skipped.append(number)
-        elif sheet.delimiter and filled[-1] >= len(header):
-            raise DataError(
-                f"In {source}, row {number} has {filled[-1] + 1} cells but the header has "
-                f"{len(header)}. Put quotation marks round any value that holds "
-                f"{sheet.delimiter!r}."
-            )
-        else:
-            kept[number] = [cells[at] if at < len(cells) else None for at in found.values()]
-            # Prose with no numbers beside it is a footnote, but only if no data follows.
-            prose = not any(re.match(r"[-+<]?[\d.,]+$", tidy(cells[at])) for at in filled[1:])
-            if prose and _REMARK.match(first):
-                remarks.append(number)
-            else:
-                remarks.clear()
-            if len(kept) > MOST_ROWS:
-                raise too_many_rows(source)
-    for number in remarks:
-        del kept[number]
-    frame = pd.DataFrame(list(kept.values()), index=list(kept), columns=list(found), dtype=object)
-    table = Table(frame, source=source, headers={name: header[at] for name, at in found.items()})
-    if skipped := skipped + remarks:
-        rows = listing([f"row {number}" for number in skipped[:5]], skipped)
-        table.note(f"Skipped {rows} of {source}, as titles, repeated headers or remarks.")
-    return table
+        first = str(cells[0]).strip().casefold() if cells and cells[0] is not None else ""
+        if len(cells) != width or first in starts or first[0] == "#" or number < header_rows.stop:
+            texts = [tidy(cell) for cell in cells]
+            filled = [text for text in texts if text]
+            if not filled or number in header_rows:
+                continue
+            tags = all(text.startswith("#") for text in filled)
+            if number < header_rows.start or texts == header or tags:
+                skipped.append(number)
+                continue
+            if sheet.delimiter and any(texts[width:]):
+                raise DataError(
+                    f"In {source}, row {number} has {np.flatnonzero(texts)[-1] + 1} cells but the "
+                    f"header has {width}. Put quotation marks round any value that holds "
+                    f"{sheet.delimiter!r}."
+                )
+            cells = [*cells[:width], *[""] * (width - len(cells))]
+        numbers.append(number)
+        rows.append(cells)
+        if len(rows) * width >= _CELLS_AT_ONCE:
+            blocks, rows = [*blocks, _packed(rows, width, bool(sheet.delimiter))], []
+    if len(numbers) > MOST_ROWS:
+        raise too_many_rows(source)
+    cells_by_row = np.concatenate([*blocks, _packed(rows, width, False)])
+    end = len(numbers) - _footnotes(cells_by_row[-_LONGEST_FOOT:])
+    table.frame = pd.DataFrame(cells_by_row[:end], np.array(numbers[:end], int), header, object)
+    named = [f"row {number}" for number in skipped]
+    for number, cells in zip(numbers[end:], cells_by_row[end:], strict=True):
+        named.append(f"row {number} ({next(filter(None, map(tidy, cells)))[:40]})")
+    if named:
+        table.note(f"Skipped {some_of(named)} of {source}, as titles, repeated headers or remarks.")
 
 
-def drop_totals(table: Table) -> None:
-    """Leave out the rows that add up other rows, and say so."""
-    frame = table.frame
-    keys = [key for key in table.keys if frame[key].dtype.kind == "O"]
-    if not keys:
-        return
-    text = pd.DataFrame({key: tidy_column(frame[key]) for key in keys})
-    plain, maybe = (
-        text.apply(lambda cells, test=test: cells.isin(list(filter(test, cells.unique()))))
-        for test in (_TOTAL.fullmatch, _MAYBE_TOTAL.search)
-    )
-    # A name that every row has, such as one region called "All", is not a total.
-    totals = (plain & ~plain.all()).any(axis=1) | (maybe.any(axis=1) & (text == "").any(axis=1))
-    if totals.any():
-        table.note(f"Left out {table.places(totals)} of {table.source}, as totals of other rows.")
-        table.frame = frame[~totals].copy()
-
-
-def tidy_column(cells: pd.Series) -> pd.Series:
-    """:func:`tidy` for a whole column, done once for each distinct value."""
-    codes, values = pd.factorize(cells)
-    texts = np.array([*map(tidy, values.tolist()), ""], dtype=object)
-    return pd.Series(texts[codes], index=cells.index, dtype=object)
+def _footnotes(last_rows: np.ndarray) -> int:
+    """How many rows at the end are prose, with no data beside it."""
+    for count, cells in enumerate(last_rows[::-1]):
+        first, *others = [text for text in map(tidy, cells) if text] or [""]
+        if not _REMARK.match(first) or any(map(_is_datum, others)):
+            return count
+    return len(last_rows)

@@ -1,7 +1,7 @@
-"""Maps, held as GeoJSON feature collections whose features are named by their ``id``."""
+"""The polygons of a map's areas, found by their names."""
 
-import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,14 +11,14 @@ from numpy.random import Generator
 
 from toolkit.arguments import nearest
 from toolkit.arrays import Array
-from toolkit.data.layout import tidy
-from toolkit.data.sheets import read_bytes
+from toolkit.data.cells import loosely, tidy
+from toolkit.data.map_files import features_in, open_map
+from toolkit.data.table import some_of
 from toolkit.errors import DataError
 
-Shapes = Mapping[str, Any] | str | PathLike[str]
+Shapes = Mapping[str, Any] | str | PathLike[str]  # or anything with __geo_interface__
 Ring = Array
 Polygon = list[Ring]  # the outline, then any holes
-_MOST_BYTES = 500_000_000
 
 
 def feature_collection(areas: Mapping[str, Sequence[Polygon]]) -> dict[str, Any]:
@@ -38,21 +38,36 @@ def feature_collection(areas: Mapping[str, Sequence[Polygon]]) -> dict[str, Any]
     return {"type": "FeatureCollection", "features": features}
 
 
-def read_shapes(shapes: Shapes, names: Iterable[str]) -> dict[str, list[Polygon]]:
-    """The polygons of the named areas, from GeoJSON or a GeoJSON file.
+def read_shapes(
+    shapes: Shapes,
+    names: Iterable[str],
+    *,
+    may_lack: float = 0.0,
+    note: Callable[[str], Any] = lambda _: None,
+) -> dict[str, list[Polygon]]:
+    """The polygons of the named areas, from a map or its file.
 
     Features are named by their ``id`` or by whichever property matches most of ``names``.
     Points and lines are passed over.
+
+    Parameters
+    ----------
+    may_lack
+        The share of ``names`` that may have no shape. They are left out of the result.
+    note
+        Is told of those, and of features that share a name.
     """
     wanted = [str(name) for name in names]
     source, collection = (
-        (shapes, _open(shapes)) if isinstance(shapes, str | PathLike) else ("The map", shapes)
+        (shapes, open_map(Path(shapes)))
+        if isinstance(shapes, str | PathLike)
+        else ("The map", shapes)
     )
     remedy = "Export the areas' boundaries again, as GeoJSON."
     try:
         features = [
             ({"id": feature.get("id"), **(feature.get("properties") or {})}, polygons)
-            for feature in collection["features"]
+            for feature in features_in(collection)
             if (polygons := _polygons(feature.get("geometry")))
         ]
     except RecursionError:
@@ -67,26 +82,30 @@ def read_shapes(shapes: Shapes, names: Iterable[str]) -> dict[str, list[Polygon]
     naming = _choose_naming([labels for labels, _ in features], wanted)
     for name, (_, polygons) in zip(naming, features, strict=True):
         areas.setdefault(name, []).extend(polygons)
-    require_on_map(wanted, list(areas))
-    return {name: areas[name] for name in wanted}
-
-
-def _open(path: str | PathLike[str]) -> Any:
-    content = read_bytes(Path(path).expanduser(), _MOST_BYTES)
-    try:
-        return json.loads(content)
-    except RecursionError:
-        raise DataError(f"{path} is nested too deeply to be GeoJSON.") from None
-    except UnicodeError as error:
-        raise DataError(f"{path} is not Unicode text. Save it as GeoJSON, in UTF-8.") from error
-    except ValueError as error:
-        raise DataError(f"{path} is damaged, or is not GeoJSON ({error}).") from error
+    missing = [name for name in wanted if name not in areas]
+    if len(missing) > may_lack * len(wanted):
+        require_on_map(wanted, list(areas))
+    if missing:
+        # Codes that differ by a digit are different places, and not a slip of spelling.
+        unused = {name for name in areas.keys() - set(wanted) if not name.isdigit()}
+        like = nearest(missing[0], unused, 0.8)
+        note(
+            f"The map has no shape for {some_of(missing)}."
+            + f" Is {like!r} on the map the same as {missing[0]!r}?" * bool(like)
+        )
+    features_named = Counter(naming)
+    if shared := [name for name in wanted if features_named[name] > 1]:
+        note(
+            "Several features of the map share a name, and were taken for one area: "
+            f"{some_of(shared)}. If they are different places, name the areas by their codes."
+        )
+    return {name: areas[name] for name in wanted if name in areas}
 
 
 def _choose_naming(labels: Sequence[Mapping[str, Any]], wanted: Sequence[str]) -> list[str]:
     """Each feature's name, by the property that matches most of the wanted ones."""
     namings = {
-        key: _spelt_like([_as_name(label.get(key)) for label in labels], wanted)
+        key: spelt_like([_as_name(label.get(key)) for label in labels], wanted)
         for key in dict.fromkeys(key for label in labels for key in label)
     }
     matches = {key: len(set(naming).intersection(wanted)) for key, naming in namings.items()}
@@ -105,22 +124,18 @@ def _as_name(value: Any) -> str:
     return "" if isinstance(value, list | dict) else tidy(value)
 
 
-def _spelt_like(found: list[str], wanted: Sequence[str]) -> list[str]:
-    """Match codes such as 2139 and 02139, where only the map or the table has kept the zero."""
-    codes = {name.lstrip("0"): name for name in sorted({*wanted} - {*found}) if name.isdigit()}
-    known = set(wanted)
-    return [
-        codes.get(name.lstrip("0"), name) if name.isdigit() and name not in known else name
-        for name in found
-    ]
+def spelt_like(found: list[str], wanted: Sequence[str]) -> list[str]:
+    """Match such names as 2139 and 02139, or ALDER and Alder, where they have no exact match."""
+    unmatched, known = {loosely(name): name for name in sorted({*wanted} - {*found})}, set(wanted)
+    return [name if name in known else unmatched.get(loosely(name), name) for name in found]
 
 
 def require_on_map(names: Iterable[str], on_map: Sequence[str]) -> None:
     """Refuse a name that the map lacks, and suggest the nearest one that it has."""
-    known = set(on_map)
+    known, names = set(on_map), list(names)
     missing = [name for name in names if name not in known]
     if missing:
-        like = nearest(missing[0], on_map)
+        like = nearest(missing[0], sorted(known.difference(names)))
         hint = f" The nearest name on the map is {like!r}." if like else ""
         more = f" {len(missing) - 1} more names are missing too." if missing[1:] else ""
         raise DataError(

@@ -1,28 +1,22 @@
-"""From a file's bytes to rows of cells, however the file was saved."""
+"""From a text file's bytes to rows of cells, however the file was saved."""
 
 import codecs
 import csv
 import gzip
 import io
 import re
-import warnings
-import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from functools import partial
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from toolkit.errors import DataError
-from toolkit.shell import quoted
 
 MOST_BYTES = 100_000_000
 MOST_ROWS = 1_000_000
-MOST_COLUMNS, _LAST_SHEET_ROW = 16_384, 1_048_576  # the size of an Excel worksheet
-_MOST_SHEET_CELLS = 50_000_000  # blank ones included, which cost a file nothing to claim
-_MOST_UNZIPPED_BYTES = 5 * MOST_BYTES  # a workbook's XML is far longer than the same table as text
+MOST_COLUMNS = 16_384  # the width of an Excel worksheet
 _DELIMITERS = ",;\t|"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -34,47 +28,6 @@ Row = tuple[int, Sequence[Any]]
 
 
 @dataclass(frozen=True)
-class File:
-    """A table's file, with the answers to whatever the file leaves ambiguous.
-
-    Give one wherever a path is accepted. A plain path is enough until an error asks for more.
-
-    Parameters
-    ----------
-    sheet
-        The worksheet's name, where several hold the columns.
-    encoding
-        Such as ``"cp1251"``, for text that is neither Unicode nor Western European.
-    decimal
-        ``"."`` or ``","``, where 1,234 could be read either way.
-    date_order
-        ``"dmy"``, ``"mdy"`` or ``"ymd"``, where 03/04/2021 could be read either way.
-    """
-
-    path: str | PathLike[str]
-    _: KW_ONLY
-    sheet: str | None = None
-    encoding: str | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise DataError(f"decimal must be '.' or ',', not {self.decimal!r}.")
-        if self.date_order not in (None, "dmy", "mdy", "ymd"):
-            raise DataError(f"date_order must be 'dmy', 'mdy' or 'ymd', not {self.date_order!r}.")
-
-    def __fspath__(self) -> str:
-        return str(Path(self.path).expanduser())
-
-
-def how_to_set(option: str, value: str) -> str:
-    """Tell a user how to give one of :class:`File`'s options, in Python or at the command line."""
-    flag = "--" + option.replace("_", "-")
-    return f"toolkit.File(path, {option}={value!r}), or {flag} {quoted(value)}"
-
-
-@dataclass(frozen=True)
 class Sheet:
     """One way to see a file as rows: a worksheet, or the text split at one delimiter."""
 
@@ -82,21 +35,13 @@ class Sheet:
     title: str | None = None
     delimiter: str | None = None
     guessed_encoding: bool = False
+    hidden: frozenset[int] = frozenset()  # the rows that a workbook does not show
+    day_zero: str = "1899-12-30"  # from which its dates count
 
 
-def open_sheets(file: File) -> list[Sheet]:
-    """Every way in which the file might hold a table."""
-    name, content = Path(file).name, read_bytes(Path(file), MOST_BYTES)
-    if content.startswith(b"PK"):
-        return _worksheets(content, name, file.sheet)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise DataError(
-            f"{name} is an old-style or password-protected Excel file. Save it as .xlsx or CSV, "
-            "with no password."
-        )
-    if file.sheet is not None:
-        raise DataError(f"{name} is not a workbook, so it has no sheet {file.sheet!r}.")
-    text, guessed = _decode(content, name, file.encoding)
+def text_sheets(content: bytes, name: str, encoding: str | None) -> list[Sheet]:
+    """A text file, split at each delimiter that it might have."""
+    text, guessed = decode(content, name, encoding)
     if "\0" in text:
         raise DataError(f"{name} is not a table. Save the data as CSV, TSV or .xlsx.")
     if max(text.count("\n"), text.count("\r")) > MOST_ROWS + 1:
@@ -123,7 +68,8 @@ def too_many_columns(name: str) -> DataError:
     )
 
 
-def _too_big(name: str, limit: int) -> DataError:
+def too_big(name: str, limit: int) -> DataError:
+    """The refusal of a file that is too large."""
     return DataError(
         f"{name} holds more than the limit of {limit // 10**6} MB. Keep only the rows and columns "
         "that the model needs."
@@ -143,11 +89,11 @@ def read_bytes(path: Path, most: int) -> bytes:
         except (OSError, EOFError, zlib.error) as error:
             raise DataError(f"{path.name} is a damaged gzip file ({error}).") from error
     if len(content) > most:
-        raise _too_big(path.name, most)
+        raise too_big(path.name, most)
     return content
 
 
-def _decode(content: bytes, name: str, encoding: str | None) -> tuple[str, bool]:
+def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, bool]:
     """The text, and whether its encoding was a guess."""
     marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
     start = content[:400]
@@ -189,49 +135,4 @@ def _holds_rows(cell: str, delimiter: str, row: Sequence[str]) -> bool:
     return any(
         line.count(delimiter) >= max(len(row) - 1, 2) and re.search(r"\d", line)
         for line in later_lines
-    )
-
-
-def _worksheets(content: bytes, name: str, wanted: str | None) -> list[Sheet]:
-    import openpyxl
-
-    try:
-        unzipped = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        if unzipped > _MOST_UNZIPPED_BYTES:
-            raise _too_big(f"{name}, once unzipped,", _MOST_UNZIPPED_BYTES)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # about styles, which we do not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    except DataError:
-        raise
-    except Exception as error:  # openpyxl reports damage through many kinds of error
-        raise _not_a_workbook(name, error) from error
-    chosen = [sheet for sheet in book.worksheets if wanted in (None, sheet.title)]
-    if not chosen:
-        raise DataError(f"{name} has no sheet {wanted!r}. It has: {', '.join(book.sheetnames)}.")
-    return [Sheet(partial(_cells, sheet, name), sheet.title) for sheet in chosen]
-
-
-def _cells(sheet: Any, name: str) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some programs record the wrong size, which would cut rows off
-    seen = 0
-    try:
-        for number, cells in enumerate(sheet.iter_rows(values_only=True), start=1):
-            if number > _LAST_SHEET_ROW:
-                raise too_many_rows(name)
-            if (seen := seen + len(cells)) > _MOST_SHEET_CELLS:
-                raise DataError(
-                    f"{name} spans more than the limit of {_MOST_SHEET_CELLS:,} cells. Copy the "
-                    "table alone to a new workbook."
-                )
-            yield number, cells
-    except DataError:
-        raise
-    except Exception as error:
-        raise _not_a_workbook(name, error) from error
-
-
-def _not_a_workbook(name: str, error: Exception) -> DataError:
-    return DataError(
-        f"{name} is damaged, or is not an .xlsx workbook ({error}). Save it again as .xlsx or CSV."
     )

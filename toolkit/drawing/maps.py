@@ -1,5 +1,7 @@
 """Shaded maps."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -8,6 +10,9 @@ from matplotlib.colors import Normalize
 from matplotlib.path import Path
 
 from toolkit.data.shapes import Polygon, Shapes, read_shapes
+from toolkit.errors import DataWarning, warn
+
+MAY_LACK = 0.5  # the share of areas that may have no shape, in a map that is still worth drawing
 
 
 def _outline(polygons: list[Polygon]) -> Path:
@@ -30,7 +35,13 @@ def draw_map(
     colours: str = "viridis",
 ) -> PathCollection:
     """Shade each area, named by the index of ``values``. Pass the result to ``colorbar``."""
-    outlines = [_outline(area) for area in read_shapes(shapes, values.index).values()]
+    areas = read_shapes(
+        shapes, values.index, may_lack=MAY_LACK, note=partial(warn, category=DataWarning)
+    )
+    outlines, values = (
+        [_outline(area) for area in areas.values()],
+        values[values.index.astype(str).isin(list(areas))],
+    )
     shaded = PathCollection(outlines, cmap=colours, norm=norm, edgecolor="white", linewidth=0.4)
     shaded.set_array(values.to_numpy(dtype=float))
     ax.add_collection(shaded, autolim=False)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from toolkit.data.reading import UNDERSTOOD
 from toolkit.data.table import Table
 from toolkit.errors import ConvergenceWarning, ModelWarning, warn
 from toolkit.files import replacing
@@ -67,6 +68,9 @@ class Fit:
     seed: int
     notes: tuple[str, ...] = ()
     sample_stats: xr.Dataset = field(default_factory=xr.Dataset)
+
+    def __post_init__(self) -> None:
+        self.data.attrs[UNDERSTOOD] = True
 
     def summary(
         self, names: str | Sequence[str] | None = None, *, probability: float = 0.95

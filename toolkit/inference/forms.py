@@ -14,6 +14,7 @@ from toolkit.intervals import ends, in_words
 
 Found = Sequence[float] | Distribution
 ANY_SHARE = (0.05, 0.90)  # what the general form assumes is found, if it is told nothing
+TO_GENERAL = ("--form", "general")
 HOW_TO_BE_GENERAL = (
     "say what share of infections you believe are reported, which fits the general form: "
     "found=(0.10, 0.25), or --found 10% 25%"

@@ -65,7 +65,7 @@ def test_clipping_says_what_changed_and_leaves_the_users_table_alone(revised):
 
 
 def test_running_totals_give_the_same_fit_which_can_be_repeated(table):
-    with pytest.warns(DataWarning, match="first totals count as that day's own"):
+    with pytest.warns(DataWarning, match="Turned the running totals"):
         fit = betabinomial.fit(totals(table).iloc[::-1], cumulative=True, **QUICK)
     xr.testing.assert_identical(fit.posterior, betabinomial.fit(table, **QUICK).posterior)
     again = betabinomial.fit(fit.data, priors=fit.priors, seed=fit.seed, **fit.options)
@@ -73,16 +73,20 @@ def test_running_totals_give_the_same_fit_which_can_be_repeated(table):
 
 
 @pytest.mark.filterwarnings("ignore::toolkit.DataWarning")
-def test_a_falling_total_is_refused(revised):
-    with pytest.raises(DataError, match="once its totals are differenced"):
-        read(totals(revised), cumulative=True)
+def test_a_falling_total_is_absorbed_and_the_last_total_is_kept(table):
+    running = totals(table)
+    running.loc[1, "tests"] += 20  # revised away on the next day
+    with pytest.warns(DataWarning, match="Where a total fell"):
+        result = read(running, cumulative=True, bad_rows="drop")
+    assert result.frame["tests"].min() >= 0
+    assert result.frame[["tests", "cases"]].sum().equals(table[["tests", "cases"]].sum())
 
 
-def test_a_rise_across_a_gap_is_not_taken_for_one_day(table):
+def test_a_rise_across_a_gap_is_kept(table):
     with pytest.warns(DataWarning):
         result = read(totals(table).drop(index=1), cumulative=True)
-    assert list(result.frame["tests"]) == [10, 40, 0, 5, 9, 7]
-    assert "follows a gap" in result.notes[1]
+    assert list(result.frame["tests"]) == [10, 35, 40, 0, 5, 9, 7]
+    assert "follows a gap" in result.notes[0]
 
 
 def test_totals_passed_as_daily_counts_are_noticed():

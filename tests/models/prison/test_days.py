@@ -43,4 +43,4 @@ def test_daily_counts_are_never_added_unasked_or_twice():
     with pytest.raises(DataError, match="second count for one day"):
         understood(pd.concat([DAILY, DAILY[:1]]), daily_cases=True)
     with pytest.warns(DataWarning, match="fewer than seven days"):
-        understood(DAILY[:-1], daily_cases=True)
+        understood(DAILY.drop(index=10), daily_cases=True)

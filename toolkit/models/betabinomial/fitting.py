@@ -11,6 +11,7 @@ from toolkit.inference.fit import Fit, finish_fit
 from toolkit.inference.forms import is_general
 from toolkit.inference.model import Model, model_name
 from toolkit.inference.priors import priors_or_default
+from toolkit.inference.rehearsal import ready_to_sample
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import Run, run_chains, stack
 from toolkit.samplers.progress import announcing_compilation
@@ -83,12 +84,13 @@ def fit(
     jacobian
         Include the paper's Eq. 18 in the scale prior.
     cumulative
-        The tests and cases are running totals. The fit's ``data`` are daily, so its ``options``
-        record this as false.
+        The tests and cases are running totals. The fit's ``data`` are new counts, so its
+        ``options`` record this as false.
     bad_rows
         What to do with a day that has a negative count or more cases than tests: ``"refuse"``
         the table, ``"drop"`` the row, or ``"clip"`` it (negative counts become 0, and cases are
-        capped at tests). What was done is in the fit's ``notes``.
+        capped at tests). A running total that is dropped counts in the next.
+        What was done is in the fit's ``notes``.
     columns
         Your header for any of those columns, as in ``{"region": "State"}``.
     draws, warmup, chains
@@ -113,11 +115,14 @@ def fit(
     general = is_general_form(form, link, scale_prior)
     priors = in_form(priors, general)
     _check_scale_prior(scale_prior, scale_weight, jacobian)
-    table = read(data, columns=columns, covariates=names, cumulative=cumulative, bad_rows=bad_rows)
+    table = read(
+        data, columns=columns, form=form, covariates=names, cumulative=cumulative, bad_rows=bad_rows
+    )
     if link == "rate":
         _note_low_positivity(table, priors)
     _require_memory(table, len(names), general, run)
     panel = Panel.of(table.frame, names, general)
+    ready_to_sample(table)
     with announcing_compilation(run.progress):
         if general:
             chain = partial(general_sampler.sample_chain, Target.of(panel, priors), priors, run)

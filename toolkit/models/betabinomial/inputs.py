@@ -1,20 +1,27 @@
 """The table that the beta-binomial model reads."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
 from toolkit.arguments import flag, one_of
 from toolkit.data.covariates import as_names, check_covariates, refuse_constant
+from toolkit.data.file import as_file
 from toolkit.data.reading import Source, read_table
 from toolkit.data.table import Column, Table
-from toolkit.errors import DataError
+from toolkit.errors import DataError, asking
+from toolkit.inference.forms import form_options
+
+from .model import days_in_a_row
 
 COUNTS = ["tests", "cases"]
 _OWN_COLUMNS = ("region", "date", "population", *COUNTS)
 _REMEDY = (
-    "Correct the table, or pass bad_rows='drop' to leave such rows out, or bad_rows='clip' to "
-    "raise negative counts to 0 and cap cases at tests."
+    "Correct the table, or pass bad_rows='drop' (--bad-rows drop) to leave such rows out, or "
+    "bad_rows='clip' to raise negative counts to 0 and cap cases at tests."
 )
 
 
@@ -29,30 +36,36 @@ def read(
     data: Source,
     *,
     columns: Mapping[str, str] | None = None,
+    form: str | None = None,
     covariates: Sequence[str] = (),
     cumulative: bool = False,
     bad_rows: str = "refuse",
 ) -> Table:
-    """Read and check a table with one row for each region and day, and leave it daily."""
+    """Read and check a table with one row for each region and day, or week."""
     one_of("bad_rows", bad_rows, ("refuse", "drop", "clip"))
     covariates = covariate_names(covariates)
+    if flag("cumulative", cumulative):
+        data = replace(as_file(data), cumulative=True)
+    cumulative = as_file(data).cumulative
     # A negative day is a revision, which is dealt with below.
-    least = 0 if flag("cumulative", cumulative) else -(2**53)
+    least = 0 if cumulative else -(2**53)
     schema = [
         Column("region", "label"),
         Column("date", "date"),
-        *(Column(name, "count", least=least) for name in COUNTS),
-        Column("population", "count", least=1),
+        Column("tests", "count", least=least),
+        Column("cases", "count", least=least, out_of="tests"),
+        Column("population", "size"),
         *(Column(name, "number") for name in covariates),
     ]
     table = read_table(data, schema, keys=["region", "date"], columns=columns)
     for name in ("population", *covariates):
         table.refuse_varying(name, "region", "Give each region one value, on all of its rows.")
     outbreaks = _first_cases(table.frame)
-    if cumulative:
-        _difference(table)
-    elif _looks_cumulative(table.frame):
-        table.note("Tests and cases never fall. If they are running totals, pass cumulative=True.")
+    if (days := days_in_a_row(table.frame)) > 1 and not form_options(form):
+        table.note(
+            f"The rows are {days} days apart, and the paper's form takes each for a single day. If "
+            f"they are totals for {days} days, use form='general', or --form general."
+        )
     _settle_bad_rows(table, bad_rows, cumulative)
     table.refuse(
         table.frame["tests"] > table.frame["population"],
@@ -69,40 +82,43 @@ def _first_cases(frame: pd.DataFrame) -> pd.Series:
     return frame["date"].where(frame["cases"] > 0).groupby(frame["region"].to_numpy()).min()
 
 
-def _looks_cumulative(frame: pd.DataFrame) -> bool:
-    changes = frame.groupby("region")[COUNTS].diff().dropna()
-    return bool((changes >= 0).all(axis=None) and (changes["tests"] > 0).sum() >= 20)
-
-
 def _drop(table: Table, rows: pd.Series, what: str) -> None:
     if rows.all():
         raise DataError(f"Nothing is left of {table.source}: it has only rows {what}.")
     if rows.any():
-        table.note(f"Left out {_count(rows)} {what}: {table.places(rows)}.")
-        table.frame = table.frame[~rows.to_numpy()].copy()
+        held = table.frame["cases"][rows.to_numpy()].sum()
+        table.note(
+            f"Left out {_count(rows)} {what}: {table.places(rows)}. They held {held:,} cases."
+        )
+        table.keep(~rows)
 
 
 def _count(rows: pd.Series) -> str:
     return "1 row" if rows.sum() == 1 else f"{rows.sum():,} rows"
 
 
-def _difference(table: Table) -> None:
-    frame = table.frame
-    by_region = frame.groupby("region")
-    gap = by_region["date"].diff()
-    carried = gap.isna() & (frame[COUNTS] > 0).any(axis=1)
-    frame[COUNTS] = frame[COUNTS].to_numpy() - by_region[COUNTS].shift(fill_value=0).to_numpy()
-    message = "Turned running totals of tests and cases into daily counts."
+def _carry_excess(table: Table) -> None:
+    """Merge a rise in cases that outruns the tests with the next row, or else the one before."""
+    frame, regions = table.frame, table.frame["region"].to_numpy()
+    counts, carried = frame[COUNTS].to_numpy().copy(), np.zeros(len(frame), bool)
+    for step in (1, -1):
+        rows = np.flatnonzero(~carried)[::step]
+        for row, onward in pairwise(rows):
+            if counts[row, 1] > counts[row, 0] and regions[row] == regions[onward]:
+                counts[onward] += counts[row]
+                carried[row] = True
     if carried.any():
-        message += (
-            f" A region's first totals count as that day's own, in {table.places(carried)}. If "
-            "they include earlier days, take the differences yourself and leave those rows out."
+        table.note(
+            f"Cases rose by more than tests in {table.places(carried)}. Each was added to the "
+            "next row, or at the end to the one before."
         )
-    table.note(message)
-    _drop(table, gap > gap.min(), "whose rise follows a gap, and so belongs to several days")
+        frame[COUNTS] = counts
+        table.keep(~carried)
 
 
 def _settle_bad_rows(table: Table, bad_rows: str, cumulative: bool) -> None:
+    if cumulative and bad_rows == "drop":
+        _carry_excess(table)
     frame = table.frame
     negative = {name: frame[name] < 0 for name in COUNTS}
     excess = frame["cases"] > frame["tests"].clip(lower=0)
@@ -121,7 +137,7 @@ def _settle_bad_rows(table: Table, bad_rows: str, cumulative: bool) -> None:
         ]
         when = " once its totals are differenced" if cumulative else ""
         heading = f"In {table.source}, some daily counts are impossible{when}:"
-        raise DataError("\n".join([heading, *lines, _REMEDY]))
+        raise asking("\n".join([heading, *lines, _REMEDY]), ["--bad-rows", "drop"])
     if bad_rows == "drop":
         bad = negative["tests"] | negative["cases"] | excess
         _drop(table, bad, "with a negative count or more cases than tests")

@@ -15,6 +15,7 @@ from toolkit.inference.fit import Fit, finish_fit
 from toolkit.inference.forms import Found
 from toolkit.inference.model import Model, model_name
 from toolkit.inference.priors import priors_or_default
+from toolkit.inference.rehearsal import ready_to_sample
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import Run
 from toolkit.samplers.progress import announcing_compilation
@@ -53,6 +54,7 @@ def fit(
     detection: Sequence[str] = (),
     floating: Sequence[str] = (),
     neighbours: Neighbours | None = None,
+    map_tolerance: float | None = None,
     trend_areas: Sequence[str] = (),
     trend_in: str = "incidence",
     robust: bool = True,
@@ -85,8 +87,11 @@ def fit(
     floating
         Columns that act on one or the other. The fit averages over where they belong.
     neighbours
-        Which areas touch: pairs (a list, or a table or file with the columns ``area`` and
-        ``neighbour``) or polygons (GeoJSON or its file). Without it there is no structured effect.
+        Which areas touch: pairs (a list, a GAL file, or a table with the columns ``area`` and
+        ``neighbour``), an adjacency matrix, or polygons (GeoJSON, TopoJSON, a shapefile, or
+        anything with ``__geo_interface__``). Without it there is no structured effect.
+    map_tolerance
+        The widest gap, in the map's own units, across which polygons count as touching.
     trend_areas
         The areas that share a cubic trend in time, or ``"all"``.
     trend_in
@@ -130,7 +135,7 @@ def fit(
         robust=robust,
         family=family,
     )
-    table, options = prepare(data, columns, **given)
+    table, options = prepare(data, columns, map_tolerance, **given)
     rows, terms = len(table.frame), sum(len(options[role]) for role in ROLES) + TREND_DEGREE
     working = rows * (4 * draws_for_figures(rows) + 4 * terms + 8 * run.chains)
     pilots = run.chains * run.warmup // 2
@@ -138,6 +143,7 @@ def fit(
         run.kept + pilots, 4 * table.frame["area"].nunique() + 50, rows=rows, working=working
     )
     design = Design(table.frame, options)
+    ready_to_sample(table)
     with announcing_compilation(run.progress):
         target, gaussian, log_odds = first_approximation(
             build_target(design, priors), design, priors

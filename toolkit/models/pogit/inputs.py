@@ -6,7 +6,7 @@ from warnings import catch_warnings
 
 import pandas as pd
 
-from toolkit.arguments import flag, nearest, one_of
+from toolkit.arguments import flag, nearest, number, one_of
 from toolkit.data.covariates import as_names, check_covariates, refuse_constant
 from toolkit.data.neighbours import read_neighbours
 from toolkit.data.reading import Source, read_table
@@ -41,8 +41,8 @@ def read(
     schema = [
         Column("area", "label"),
         Column("date", "period", required=False),
-        Column("cases", "count"),
-        Column("population", "count", least=1),
+        Column("cases", "count", out_of="population"),
+        Column("population", "size"),
         *(Column(name, "number") for name in covariates),
     ]
     table = read_table(data, schema, keys=["area", "date"], columns=columns)
@@ -94,23 +94,32 @@ def _checked(
     return options
 
 
-def _against(table: Table, options: dict[str, Any]) -> dict[str, Any]:
+def _against(
+    table: Table, options: dict[str, Any], tolerance: float | None = None
+) -> dict[str, Any]:
     """The options with the trend's areas and the map worked out for this table."""
     areas = list(table.frame["area"].unique())
     options["trend_areas"] = _trend_areas(table, areas, options["trend_areas"], options["trend_in"])
     if options["neighbours"] is not None:
-        pairs = read_neighbours(options["neighbours"], areas, note=table.note)
+        pairs = read_neighbours(options["neighbours"], areas, tolerance=tolerance, note=table.note)
         options["neighbours"] = [list(pair) for pair in pairs]
     return options
 
 
 def prepare(
-    data: Source, columns: Mapping[str, str] | None, **given: Any
+    data: Source,
+    columns: Mapping[str, str] | None,
+    map_tolerance: float | None = None,
+    **given: Any,
 ) -> tuple[Table, dict[str, Any]]:
     """Read the table, and check the options and put them in the form that a fit stores."""
     options = _checked(**given)
+    if map_tolerance is not None:
+        number("map_tolerance", map_tolerance, 0)
+        if options["neighbours"] is None:
+            raise ValueError("map_tolerance needs a map: neighbours=, or --neighbours.")
     table = read(data, columns=columns, **{role: options[role] for role in ROLES})
-    return table, _against(table, options)
+    return table, _against(table, options, map_tolerance)
 
 
 def options_for(frame: pd.DataFrame, given: Mapping[str, Any]) -> dict[str, Any]:

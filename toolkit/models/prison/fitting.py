@@ -16,6 +16,7 @@ from toolkit.inference.fit import Fit, finish_fit
 from toolkit.inference.forms import Found, form_options
 from toolkit.inference.model import Model, model_name
 from toolkit.inference.priors import priors_or_default
+from toolkit.inference.rehearsal import ready_to_sample
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import Run, Tick, run_chains
 from toolkit.samplers.progress import announcing_compilation
@@ -130,6 +131,7 @@ def fit(
     priors = in_form(priors, design.general)
     cells = len(design.facilities) * len(design.weeks)
     require_memory(run.kept, len(_WEEKLY) * cells, rows=len(table.frame))
+    ready_to_sample(table)
     with announcing_compilation(run.progress):
         posterior = _sample(design, priors, method, run)
     _note_impossible_counts(table, design, posterior["p_case"].to_numpy(), priors.shape)

@@ -11,12 +11,20 @@ from toolkit.data.covariates import as_names, check_covariates
 from toolkit.data.reading import Source, read_table
 from toolkit.data.table import Column, Table, listing, show
 from toolkit.errors import DataError
-from toolkit.inference.forms import UsualWord, form_options, unless_chosen
+from toolkit.inference.forms import TO_GENERAL, UsualWord, form_options, unless_chosen
 
-KEYS = ["facility", "week"]
+from .weeks import (
+    KEYS,
+    add_up_days,
+    align_dates,
+    first_weekday,
+    merge_repeats,
+    refuse_months,
+    share_out_rises,
+)
+
 PAPER_LINK = UsualWord("linear")
 _WEEK = pd.Timedelta(days=7)
-_WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 _LONGEST_GAP = 260  # weeks; a longer one is surely a slip of the pen
 _HIGHEST_LEVEL = 100.0
 _MOST_CASES = 1e9  # beyond this, rounding error would creep into the likelihood
@@ -72,13 +80,17 @@ def read(
             "The log link needs a level above 0. Leave the facility out.",
         )
     if frame["week"].dtype.kind == "M":
-        weekday = _first_weekday(table, week_starts)
-        if daily_cases:
-            _add_up_days(table, weekday)
-        _align_dates(table, weekday)
+        refuse_months(table)
+        weekday = first_weekday(table, week_starts)
+        if summed := daily_cases or table.file.cumulative:
+            add_up_days(table, weekday)
+        align_dates(table, weekday)
+        merge_repeats(table, summed)
     elif daily_cases or week_starts is not None:
         raise DataError("daily_cases and week_starts need dates in the column 'week', not numbers.")
     complete(table, link, covariates)
+    if table.file.cumulative:
+        share_out_rises(table)
     _note_blanks(table, ["cases"], "no count", "Their true cases are predicted from the rest.")
     return table
 
@@ -95,7 +107,9 @@ def read_rows(
     """Read and check the rows as they stand. Without ``counted``, ``cases`` may be absent."""
     signal_scale = positive_number("signal_scale", signal_scale)
     needed = _sources(covariates)
-    advice = "It is a reporting covariate; choose others with reporting=[...]."
+    advice = (
+        "It is a reporting covariate; choose others with reporting=[...], or use the general form."
+    )
     schema = {
         "facility": Column("facility", "label"),
         "week": Column("week", "period"),
@@ -105,7 +119,16 @@ def read_rows(
     # Population is read even where the model does not use it, to check the answer against.
     for name in dict.fromkeys(["population", *needed]):
         least = 1 if name in ("population", "capacity") else None
-        column = Column(name, "number", name in needed, blank_ok=True, least=least, advice=advice)
+        column = Column(
+            name,
+            "number",
+            name in needed,
+            blank_ok=True,
+            least=least,
+            advice=advice,
+            dispensable=name not in needed,
+            otherwise=TO_GENERAL * (link == "linear"),
+        )
         schema.setdefault(name, column)
     table = read_table(data, list(schema.values()), keys=KEYS, columns=columns, unique=False)
     if "cases" in table.frame:
@@ -118,6 +141,7 @@ def read_rows(
             f"times signal_scale={signal_scale:g} is a log-odds above {_HIGHEST_LEVEL:g}",
             "Use form='general' (--form general) or link='log', which take any units and any "
             "spike, or lower signal_scale.",
+            TO_GENERAL,
         )
     return table
 
@@ -125,7 +149,7 @@ def read_rows(
 def read_samples(data: Source, columns: Mapping[str, str] | None) -> Table:
     """Read counts and samples in any units, for uses that need no model and fill nothing in."""
     table = read_rows(data, columns, [], "log", 1.0)
-    _merge_repeats(table)
+    merge_repeats(table)
     return table
 
 
@@ -148,10 +172,10 @@ def complete(
     step = step_of(table.frame["week"])
     if after is not None:
         if after.dtype.kind == "M":
-            _align_dates(table, after.iloc[0].day_of_week)
+            align_dates(table, after.iloc[0].day_of_week)
         early = table.frame["week"] <= table.frame["facility"].map(after)
         table.refuse(early, "week", "is not after the fitted weeks", "Give later weeks only.")
-    _merge_repeats(table)
+    merge_repeats(table)
     frame = table.frame
     first = frame.groupby("facility")["week"].min() if after is None else after + step
     before = frame.groupby("facility")["week"].shift()
@@ -179,67 +203,6 @@ def complete(
             f"The virus was not detected in {name_weeks(table, zero)}. The log link takes half the "
             "facility's lowest detected level for those."
         )
-
-
-def _first_weekday(table: Table, week_starts: str | None) -> int:
-    """The day that was named, or else the counts' commonest, with ties going to the earliest."""
-    if week_starts is None:
-        days = table.frame.dropna(subset="cases")["week"].sort_values().dt.day_of_week
-        return int(days[days.isin(days.mode())].iloc[0])
-    if str(week_starts).title() not in _WEEKDAYS:
-        raise ValueError(f"week_starts must be a day such as 'Monday', not {week_starts!r}.")
-    return _WEEKDAYS.index(week_starts.title())
-
-
-def _add_up_days(table: Table, weekday: int) -> None:
-    """Put each week's total on all of its rows."""
-    frame = table.frame
-    counted = frame["cases"].notna()
-    twice = counted & frame.assign(counted=counted).duplicated([*KEYS, "counted"])
-    table.refuse(twice, "cases", "is a second count for one day", "Give each day's count once.")
-    start = frame["week"] - pd.to_timedelta((frame["week"].dt.day_of_week - weekday) % 7, unit="D")
-    weeks = frame.groupby(["facility", start])["cases"]
-    days = weeks.transform("count")
-    frame["cases"] = weeks.transform("sum").where(days > 0)
-    table.note("Daily counts were added up to weeks.")
-    if (short := days.between(1, 6)).any():
-        table.note(
-            f"Some weeks have counts for fewer than seven days: {table.places(short)}. The other "
-            "days were taken to have no cases."
-        )
-
-
-def _align_dates(table: Table, weekday: int) -> None:
-    """Move each date back to the first day of its week."""
-    dates = table.frame["week"]
-    back = (dates.dt.day_of_week - weekday) % 7
-    aligned = (dates - pd.to_timedelta(back, unit="D")).astype(dates.dtype)
-    if back.any():
-        day = aligned.iloc[0].day_name()
-        table.note(f"Weeks begin on {day}, so dates were moved back in {table.places(back > 0)}.")
-    table.frame["week"] = aligned
-
-
-def _merge_repeats(table: Table) -> None:
-    """Average the samples of a week that has several rows."""
-    frame = table.frame
-    repeated = frame.duplicated(KEYS)
-    if not repeated.any():
-        return
-    weeks = frame.groupby(KEYS, sort=False)
-    if "cases" in frame:
-        table.refuse(
-            frame["cases"].notna() & (frame["cases"] != weeks["cases"].transform("first")),
-            "cases",
-            "differs from another count for the same week",
-            "Give the week's total, on one of its rows or on all of them. If each row has its own "
-            "day's count, use daily_cases=True, or --daily-cases.",
-        )
-    table.note(
-        f"Some weeks have more than one row: {table.places(repeated)}. Their samples were "
-        "averaged, and the week's count was taken once."
-    )
-    table.frame = weeks.mean().reset_index()[frame.columns].set_axis(frame.index[~repeated])
 
 
 def name_weeks(table: Table, rows: Any) -> str:

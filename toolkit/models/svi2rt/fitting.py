@@ -9,6 +9,7 @@ from toolkit.data.reading import Source
 from toolkit.inference.fit import Fit, finish_fit, label_draws
 from toolkit.inference.model import Model, model_name
 from toolkit.inference.priors import priors_or_default
+from toolkit.inference.rehearsal import ready_to_sample
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import Run, run_chains
 from toolkit.samplers.ensemble import ensemble_statistics
@@ -25,7 +26,7 @@ from .model import PARAMETERS, PER_DATE, Priors
 from .plots.epidemic import plot_parameters, plot_predictive, plot_survey, plot_variants
 from .sampler import sample_chain
 from .simulate import simulate
-from .solver import Course, estimated, quantities
+from .solver import Course, draw_parameters, estimated, quantities
 
 
 def fit(
@@ -101,6 +102,8 @@ def fit(
     working = 20 * run.kept * (target.days[-1] + 1.0) + 150 * run.warmup
     require_memory(run.kept, len(PARAMETERS) + 2 * len(dates), rows=len(dates), working=working)
     with announcing_compilation(run.progress):
+        draw_parameters(priors, course, 1, run.spare_stream())  # refuses impossible priors
+        ready_to_sample(table)
         # emcee's own bookkeeping is in Python, so threads would only queue for the interpreter.
         chain = partial(sample_chain, target, course, priors, run)
         ensembles = run_chains(chain, run, threads=False)

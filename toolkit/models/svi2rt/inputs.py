@@ -129,7 +129,11 @@ def read(
     data: Source, *, columns: Mapping[str, str] | None = None, start: str | None = None
 ) -> Table:
     """Read and check a table with one row for each day of testing."""
-    schema = [Column("date", "date"), Column("tested", "count"), Column("positive", "count")]
+    schema = [
+        Column("date", "date", at_end=True),
+        Column("tested", "count"),
+        Column("positive", "count", out_of="tested"),
+    ]
     table = read_table(data, schema, keys=["date"], columns=columns)
     frame = table.frame
     table.refuse(

@@ -17,6 +17,7 @@ from toolkit.inference.fit import Fit, finish_fit, label_draws
 from toolkit.inference.forms import Found, is_general
 from toolkit.inference.model import Exhibit, Model, model_name
 from toolkit.inference.priors import priors_or_default, with_defaults
+from toolkit.inference.rehearsal import ready_to_sample
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import Run, Tick, run_chains, stack
 from toolkit.samplers.progress import announcing_compilation
@@ -74,7 +75,8 @@ def fit(
         ``"regression"`` ties the areas together through deprivation. ``"uniform"`` gives each
         one the prior ``priors.prevalence``.
     columns
-        Your header for any of those columns, as in ``{"cases": "Positives"}``.
+        Your header for any of those columns, as in ``{"cases": "Positives"}``. Those for
+        ``tested`` and ``positive`` are the survey's.
     draws, warmup, chains
         Draws kept from each chain, draws of tuning before those, and the number of chains.
     seed
@@ -100,11 +102,15 @@ def fit(
         found=found,
         survey=survey,
     )
-    frame, options = table.frame, general_options(table.frame, table.notes, form, found, survey)
+    frame, options = (
+        table.frame,
+        general_options(table.frame, table.notes, columns, form, found, survey),
+    )
     require_memory(run.kept, 4 * len(frame), rows=len(frame))
     priors = general_priors(priors, options) if options else with_defaults(priors, {})
     if prevalence_model == "uniform":
         _note_impossible_rates(table, priors)
+    ready_to_sample(table)
     with announcing_compilation(run.progress):
         sampled = _sample(frame, priors, prevalence_model == "regression", options, run)
     posterior = label_draws(sampled, PER_AREA, {"zip": frame["zip"]})
@@ -165,7 +171,8 @@ def _note_impossible_rates(table: Table, priors: Priors) -> None:
         table.note(
             f"The prior caps prevalence at {highest:.3g}, yet more than that share is reported in "
             f"{table.places(beyond)}. The model must call the excess false positives. If it is "
-            "real, widen Priors(prevalence=...)."
+            "real, widen it with Priors(prevalence=Uniform(0, 0.5)), or --prior "
+            '"prevalence=Uniform(0, 0.5)".'
         )
 
 

@@ -12,9 +12,10 @@ from toolkit.data.covariates import refuse_constant
 from toolkit.data.reading import Source, read_table
 from toolkit.data.table import Column, Table
 from toolkit.errors import DataError
-from toolkit.inference.forms import form_options
+from toolkit.inference.forms import TO_GENERAL, form_options
 
 PREVALENCE_MODELS = ("regression", "uniform")
+_SURVEY_COUNTS = ("tested", "positive")
 
 
 def read(
@@ -34,22 +35,33 @@ def read(
         raise ValueError("The general form needs no deprivation, so leave out prevalence_model.")
     schema = [
         Column("zip", "postcode"),
-        Column("cases", "count"),
-        Column("population", "count", least=1),
+        Column("cases", "count", out_of="population"),
+        Column("population", "size"),
     ]
     if regression:
         advice = "Without it, use form='general' (--form general), or prevalence_model='uniform'."
-        schema.append(Column("deprivation", "number", required=not general, advice=advice))
-    table = read_table(data, schema, keys=["zip"], columns=columns)
+        schema.append(
+            Column(
+                "deprivation", "number", required=not general, advice=advice, otherwise=TO_GENERAL
+            )
+        )
+    own = {n: h for n, h in (columns or {}).items() if survey is None or n not in _SURVEY_COUNTS}
+    table = read_table(data, schema, keys=["zip"], columns=own)
     frame = table.frame
-    table.refuse(
-        frame["cases"] > frame["population"],
-        "cases",
-        "is more than the area's population",
-        "Count each person once, and check that the two columns are not swapped.",
-    )
+    crowded, problem = frame["cases"] > frame["population"], "is more than the area's population"
+    remedy = "Count each person once, and check that the two columns are not swapped."
+    if crowded.any() and (limit := frame["population"][crowded].max()) < frame[
+        "population"
+    ].quantile(0.1):
+        lead = f"{remedy} To leave out areas as small as that, use"
+        table.ask(crowded, "cases", problem, lead, where=f"{table.header('population')}>{limit}")
+    table.refuse(crowded, "cases", problem, remedy)
     if "deprivation" in frame:
-        advice = "Leave that column out." if general else "Use prevalence_model='uniform'."
+        advice = (
+            "Leave that column out."
+            if general
+            else "Use prevalence_model='uniform', or --prevalence-model uniform."
+        )
         refuse_constant(table, ["deprivation"], advice)
     return table
 
@@ -69,7 +81,9 @@ class Survey(NamedTuple):
         return cls(pd.Index(data["zip"]).get_indexer(rows["zip"]), *counts)
 
 
-def _read_survey(source: Any, areas: pd.Series) -> tuple[dict[str, list[Any]], list[str]]:
+def _read_survey(
+    source: Any, areas: pd.Series, columns: Mapping[str, str]
+) -> tuple[dict[str, list[Any]], list[str]]:
     if isinstance(source, Mapping):
         source = pd.DataFrame(
             {name: np.atleast_1d(np.array(v, object)) for name, v in source.items()}
@@ -77,9 +91,11 @@ def _read_survey(source: Any, areas: pd.Series) -> tuple[dict[str, list[Any]], l
     schema = [
         Column("zip", "postcode", required=False, blank_ok=True),
         Column("tested", "count"),
-        Column("positive", "count"),
+        Column("positive", "count", out_of="tested"),
     ]
-    table = read_table(source, schema, keys=["zip"], unique=False)
+    own = {name: header for name, header in columns.items() if name in _SURVEY_COUNTS}
+    how: dict[str, Any] = {"columns": own, "unique": False, "known_places": areas, "beside": True}
+    table = read_table(source, schema, keys=["zip"], **how)
     table.source, frame = table.source.replace("the table", "the survey"), table.frame
     remedy = "Count each person once, and check that the two columns are not swapped."
     table.refuse(
@@ -95,13 +111,13 @@ def _read_survey(source: Any, areas: pd.Series) -> tuple[dict[str, list[Any]], l
 
 
 def general_options(
-    data: pd.DataFrame, notes: list[str] | None = None, /, form: Any = None, found: Any = None,
-    survey: Any = None,
+    data: pd.DataFrame, notes: list[str] | None = None, columns: Mapping[str, str] | None = None, /,
+    form: Any = None, found: Any = None, survey: Any = None,
 ) -> dict[str, Any]:  # fmt: skip
     """The options of the general form as a fit keeps them, with any survey; none otherwise."""
     options = form_options(form, found, survey=survey)
     if survey is not None:
-        options["survey"], said = _read_survey(survey, data["zip"])
+        options["survey"], said = _read_survey(survey, data["zip"], columns or {})
         if notes is not None:
             notes += said
     return options

@@ -91,7 +91,9 @@ def prior_predictive(
         )
     priors, rng = in_form(priors_or_default(Priors, priors), general), seeded(seed)
     names, size = covariate_names(covariates), (1, whole_number("draws", draws, 1))
-    table = read(data, columns=columns, covariates=names, cumulative=cumulative, bad_rows=bad_rows)
+    table = read(
+        data, columns=columns, form=form, covariates=names, cumulative=cumulative, bad_rows=bad_rows
+    )
     panel = Panel.of(table.frame, names, general)
     require_memory(draws, 2 * panel.present.size)
     extra = {"trend": (DEGREE,), **dict.fromkeys(EFFECTS, (len(names),))}

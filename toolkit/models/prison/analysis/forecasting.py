@@ -19,8 +19,9 @@ from toolkit.samplers.chains import seeded
 
 from ..counts import draw_missed, draw_poisson, draw_week, step_drift
 from ..design import WEEKLY, Design, Facility
-from ..inputs import KEYS, complete, read_rows
+from ..inputs import complete, read_rows
 from ..model import log_probability
+from ..weeks import KEYS
 
 _METHODS = ("posterior", "rolling", "published")
 _PUBLISHED_SD = 0.1

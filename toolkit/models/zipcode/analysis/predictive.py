@@ -70,7 +70,7 @@ def prior_predictive(
     population = table["population"].to_numpy()
     once, each = (1, whole_number("draws", draws, 1), 1), (1, draws, len(table))
     require_memory(draws, 3 * len(table))
-    if options := general_options(table, None, form, found, survey):
+    if options := general_options(table, None, columns, form, found, survey):
         return _general_prior(table, general.general_priors(priors, options), options, draws, rng)
     priors = with_defaults(priors, {})
     shared = {"specificity": priors.specificity.sample(once, seed=rng)}
