@@ -20,7 +20,7 @@ parse:
 sphinx:
   # The first of these serves MathJax from the book itself, so equations need no network.
   extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
-  local_extensions: {hosted_notebooks: scripts}
+  local_extensions: {hosted_notebooks: scripts, lighter_pages: scripts}
   recursive_update: true
   config:
     nb_execution_raise_on_error: true
@@ -31,6 +31,7 @@ sphinx:
     autodoc_member_order: bysource
     napoleon_use_ivar: true
     html_static_path: [book/_static]
+    html_context: {default_mode: auto}
     html_css_files: [course.css]
     html_theme_options:
       navbar_persistent: []  # the sidebar has a search bar already

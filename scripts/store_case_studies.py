@@ -10,6 +10,8 @@ import nbformat
 from nbclient import NotebookClient
 from PIL import Image
 
+from toolkit.teaching.pages import OWN_COPY
+
 FOLDER = Path(__file__).parents[1] / "book/case_studies"
 
 
@@ -30,6 +32,8 @@ def store(path: Path) -> None:
     for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
         if "image/png" in output.get("data", {}):
             output.data["image/png"] = _shrunk(output.data["image/png"])
+        if "text/html" in output.get("data", {}):  # the book serves today's script
+            output.data["text/html"] = OWN_COPY.sub("", output.data["text/html"])
     nbformat.write(notebook, path)
 
 

@@ -15,6 +15,7 @@ from toolkit._version import __version__ as __version__
 
 _HOMES = {
     "Beta": "inference.distributions",
+    "Choice": "teaching.controls",
     "ConvergenceWarning": "errors",
     "DataError": "errors",
     "DataWarning": "errors",
@@ -25,12 +26,15 @@ _HOMES = {
     "HalfNormal": "inference.distributions",
     "ModelWarning": "errors",
     "Normal": "inference.distributions",
+    "Play": "teaching.controls",
+    "Range": "teaching.controls",
     "Uniform": "inference.distributions",
     "calibrate": "inference.calibration",
     "check": "exercises",
     "compare": "inference.comparison",
     "contraction": "inference.sensitivity",
     "define_model": "defining.model",
+    "density_curve": "drawing.charts",
     "ensemble": "samplers.ensemble",
     "explore": "teaching.explorers",
     "load": "loading",

@@ -35,7 +35,20 @@ def test_a_case_study_is_stored_whole_and_small(path):
     assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
     assert any("image/png" in out.get("data", {}) for cell in cells for out in cell["outputs"])
     assert "assert " in source(path)
+    assert '<div class=\\"uncounted-explorer' in path.read_text(encoding="utf-8")
     assert path.stat().st_size < 500_000
+
+
+@pytest.mark.parametrize("path", CHAPTERS + CASE_STUDIES, ids=lambda path: path.stem)
+def test_an_explorer_asks_for_a_prediction_and_folds_away_its_code_and_its_lesson(path):
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    texts = ["".join(cell["source"]) for cell in cells]
+    for at in (at for at, text in enumerate(texts) if "toolkit.explore(" in text):
+        assert "**Predict.**" in texts[at - 1] and "hide-input" in cells[at]["metadata"]["tags"]
+        after = next(
+            t for c, t in zip(cells[at:], texts[at:], strict=True) if c["cell_type"] == "markdown"
+        )
+        assert after.index("<details>") < after.index("**Notice**") < after.index("</details>")
 
 
 def test_every_page_is_in_the_contents():

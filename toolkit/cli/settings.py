@@ -1,6 +1,5 @@
 """Merge a TOML file and the flags into the arguments of ``fit``."""
 
-import ast
 import tomllib
 from argparse import Namespace
 from collections.abc import Iterable, Mapping, Sequence
@@ -15,34 +14,11 @@ from toolkit.data.cells import fold
 from toolkit.data.conditions import readings_of
 from toolkit.data.file import File
 from toolkit.data.sheets import MOST_BYTES, decode, read_bytes
-from toolkit.inference.distributions import FAMILIES
 from toolkit.inference.model import Model
+from toolkit.inference.priors import TYPESET, parse_prior
 
 _FILES = ("join", "survey", "neighbours")
 _FILE_ENDINGS = (".csv", ".tsv", ".gz", ".xlsx", ".json", ".geojson")
-_TYPESET = str.maketrans({"\u00a0": " ", "\u202f": " ", "“": '"', "”": '"', "−": "-"})
-
-
-def parse_prior(name: str, text: Any) -> Any:
-    """Read ``Beta(6, 4)``, ``Normal(mean=0, sd=1)`` or a number. Nothing is run as code."""
-    try:
-        node = ast.parse(str(text).translate(_TYPESET).strip(), mode="eval").body
-        if not isinstance(node, ast.Call):
-            return float(ast.literal_eval(node))
-        family = FAMILIES[ast.unparse(node.func).removeprefix("toolkit.")]
-        by_name = {str(word.arg): ast.literal_eval(word.value) for word in node.keywords}
-        values = [ast.literal_eval(value) for value in node.args]
-    except (SyntaxError, KeyError, ValueError, TypeError, RecursionError, MemoryError) as error:
-        forms = (f"{n}({', '.join(f.name for f in fields(kind))})" for n, kind in FAMILIES.items())
-        raise ValueError(
-            f"Cannot read the prior for {name}, {text!r}. Write one of {', '.join(forms)}, with "
-            "plain numbers."
-        ) from error
-    try:
-        return family(*values, **by_name)
-    except TypeError as error:
-        wanted = " and ".join(field.name for field in fields(family))
-        raise ValueError(f"In the prior for {name}, {family.__name__} takes {wanted}.") from error
 
 
 def _refuse_unknown(given: Iterable[str], known: Sequence[str], what: str) -> None:
@@ -68,7 +44,7 @@ def _read_config(path: Path | None) -> dict[str, Any]:
         try:
             config = tomllib.loads(text)
         except tomllib.TOMLDecodeError:  # as when it was pasted from a web page or a letter
-            config = tomllib.loads(text.translate(_TYPESET))
+            config = tomllib.loads(text.translate(TYPESET))
     except (OSError, ValueError, RecursionError) as error:
         raise ValueError(f"Cannot read the settings in {path}: {error}") from error
     for table in ("priors", "columns"):

@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d
+from scipy.special import ndtr
 
 from toolkit.arrays import Array
 from toolkit.drawing.style import POSTERIOR, PRIOR, TRUTH
@@ -28,6 +29,24 @@ def density(draws: ArrayLike) -> tuple[Array, Array]:
     # Reflecting at the ends keeps a density that piles up against a bound from sagging there.
     smooth = gaussian_filter1d(heights, max(bandwidth / (edges[1] - edges[0]), 0.5))
     return (edges[:-1] + edges[1:]) / 2, smooth
+
+
+def density_curve(draws: ArrayLike) -> tuple[Array, Array]:
+    """A smooth density as (x, height), to plot in an explorer.
+
+    Each x is a quantile of the draws. So between two stops of a slider the curve glides, where a
+    histogram would fade from one place into another.
+    """
+    values = np.ravel(draws).astype(float)
+    x, quartiles = (
+        np.quantile(values, ndtr(np.linspace(-3.2, 3.2, 65))),
+        np.quantile(values, [0.25, 0.75]),
+    )
+    bandwidth = min(values.std(), np.ptp(quartiles) / 1.35 or np.inf) * len(values) ** -0.2
+    if not bandwidth > 0:
+        raise ValueError("A density needs finite draws that are not all the same.")
+    kernels = np.exp(-0.5 * ((x[:, None] - values) / bandwidth) ** 2)
+    return x, kernels.mean(axis=1) / (bandwidth * np.sqrt(2 * np.pi))
 
 
 def draw_prior(ax: Axes, x: ArrayLike, density: ArrayLike) -> None:

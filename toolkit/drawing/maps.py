@@ -44,6 +44,7 @@ def draw_map(
     )
     shaded = PathCollection(outlines, cmap=colours, norm=norm, edgecolor="white", linewidth=0.4)
     shaded.set_array(values.to_numpy(dtype=float))
+    vars(shaded)["names"] = list(areas)  # which an explorer gives on hover
     ax.add_collection(shaded, autolim=False)
     corners = np.vstack([np.asarray(outline.vertices) for outline in outlines])
     ax.update_datalim(corners)

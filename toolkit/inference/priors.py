@@ -1,5 +1,6 @@
 """What every model's ``Priors`` class shares: checks, and a form that can be saved."""
 
+import ast
 import inspect
 import math
 from collections.abc import Iterable, Mapping
@@ -10,6 +11,9 @@ from toolkit.inference.distributions import FAMILIES, Distribution, FromScipy
 
 PROBABILITY = (0.0, 1.0)
 POSITIVE = (0.0, math.inf)
+
+# What a word processor or a web page makes of plain spaces, quotes and minus signs.
+TYPESET = str.maketrans({"\u00a0": " ", "\u202f": " ", "“": '"', "”": '"', "−": "-"})
 
 
 def prior(
@@ -136,3 +140,25 @@ def _check(
             f"{name} lies between {within[0]:g} and {within[1]:g}, but {value!r} allows values "
             f"from {low:g} to {high:g}. Choose a prior that stays inside."
         )
+
+
+def parse_prior(name: str, text: Any) -> Any:
+    """Read ``Beta(6, 4)``, ``Normal(mean=0, sd=1)`` or a number. Nothing is run as code."""
+    try:
+        node = ast.parse(str(text).translate(TYPESET).strip(), mode="eval").body
+        if not isinstance(node, ast.Call):
+            return float(ast.literal_eval(node))
+        family = FAMILIES[ast.unparse(node.func).removeprefix("toolkit.")]
+        by_name = {str(word.arg): ast.literal_eval(word.value) for word in node.keywords}
+        values = [ast.literal_eval(value) for value in node.args]
+    except (SyntaxError, KeyError, ValueError, TypeError, RecursionError, MemoryError) as error:
+        forms = (f"{n}({', '.join(f.name for f in fields(kind))})" for n, kind in FAMILIES.items())
+        raise ValueError(
+            f"Cannot read the prior for {name}, {text!r}. Write one of {', '.join(forms)}, with "
+            "plain numbers."
+        ) from error
+    try:
+        return family(*values, **by_name)
+    except TypeError as error:
+        wanted = " and ".join(field.name for field in fields(family))
+        raise ValueError(f"In the prior for {name}, {family.__name__} takes {wanted}.") from error

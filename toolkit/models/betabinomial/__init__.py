@@ -18,6 +18,7 @@ from .plots.estimates import (
     plot_testing,
 )
 from .plots.scale import plot_scale_prior, plot_stretch
+from .sandbox import sandbox
 from .simulate import simulate
 
 __all__ = [
@@ -35,5 +36,6 @@ __all__ = [
     "plot_testing",
     "posterior_predictive",
     "prior_predictive",
+    "sandbox",
     "simulate",
 ]

@@ -21,6 +21,7 @@ from .plots.estimates import (
     plot_shortfall,
 )
 from .plots.maps import plot_map, plot_periods
+from .sandbox import sandbox
 from .simulate import simulate
 
 __all__ = [
@@ -45,5 +46,6 @@ __all__ = [
     "posterior_predictive",
     "prior_predictive",
     "rank_areas",
+    "sandbox",
     "simulate",
 ]

@@ -20,6 +20,7 @@ from .plots.weeks import (
     plot_probability,
     plot_traces,
 )
+from .sandbox import sandbox
 from .simulate import simulate
 
 __all__ = [
@@ -40,6 +41,7 @@ __all__ = [
     "plot_traces",
     "posterior_predictive",
     "prior_predictive",
+    "sandbox",
     "score_alarms",
     "score_forecasts",
     "simulate",

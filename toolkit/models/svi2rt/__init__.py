@@ -34,6 +34,7 @@ from .plots.wastewater import (
     plot_counterfactuals,
     plot_wastewater,
 )
+from .sandbox import sandbox
 from .simulate import simulate
 from .waves import published_waves
 
@@ -65,6 +66,7 @@ __all__ = [
     "published_waves",
     "regress_admissions",
     "regress_wastewater",
+    "sandbox",
     "simulate",
     "subsample_study",
     "trajectories",

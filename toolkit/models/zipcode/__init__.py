@@ -18,6 +18,7 @@ from .plots.areas import (
 )
 from .plots.priors import plot_prevalence, plot_sensitivity, plot_specificity
 from .plots.study import plot_study
+from .sandbox import sandbox
 from .simulate import simulate
 
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "plot_study",
     "posterior_predictive",
     "prior_predictive",
+    "sandbox",
     "simulate",
     "simulation_study",
 ]

@@ -1,0 +1,48 @@
+"""The script and style that draw an explorer, and a page's fragment that needs no kernel."""
+
+import re
+from functools import cache
+from html import escape
+from pathlib import Path
+
+WEB = Path(__file__).with_name("web")
+_MODULES = ("blend.js", "shapes.js", "readout.js", "figure.js", "explorer.js")
+# A book that serves the script and the style once can cut these out of its pages.
+OWN_COPY = re.compile(r'<(script|style) data-uncounted="shared">.*?</\1>', re.DOTALL)
+
+
+@cache
+def script() -> str:
+    """The modules as one plain script, since a page that is opened from a disk can import none."""
+    text = "\n".join((WEB / name).read_text(encoding="utf-8") for name in _MODULES)
+    text = re.sub(
+        r"/\*\*.*?\*/|^import [^;]*;|^export |^ *//[^\n]*", "", text, flags=re.DOTALL | re.MULTILINE
+    )
+    return re.sub(r"\s*\n\s*", "\n", text)
+
+
+def page_script() -> str:
+    """The script that starts every explorer on a page."""
+    return f"(() => {{{script()}\nmountAll();}})();"
+
+
+def style() -> str:
+    """The explorers' CSS."""
+    return (WEB / "explorer.css").read_text(encoding="utf-8")
+
+
+def image(url: str, alt: str) -> str:
+    """A picture that fits its column."""
+    return f'<img src="{url}" alt="{escape(alt)}" style="max-width:100%;height:auto">'
+
+
+def fragment(packed: str, alt: str, still: str | None) -> str:
+    """An explorer as HTML. Where scripts do not run, it is the ``still``, or else the ``alt``."""
+    data = packed.replace("<", r"\u003c")
+    return (
+        '<div class="uncounted-explorer tex2jax_ignore mathjax_ignore">'
+        f'<script type="application/json">{data}</script>'
+        + (image(still, alt) if still else f"<p>An explorer. {escape(alt)}</p>")
+        + f'</div><style data-uncounted="shared">{style()}</style>'
+        f'<script data-uncounted="shared">{page_script()}</script>'
+    )
