@@ -18,6 +18,7 @@ _TABLE = re.compile(r'<table[^>]*class="dataframe.*?</table>', re.DOTALL)
 _THEBE = re.compile(
     r"<script>const THEBE_JS_URL.*?</script>|<script [^>]*sphinx-thebe[^>]*></script>"
 )
+_DESIGN = re.compile(r"<link [^>]*sphinx-design[^>]*>")  # styles for cards, which few pages have
 _SEVERAL_PANELS = 850  # pixels across
 
 
@@ -57,6 +58,7 @@ def _finish(app: Any, error: Exception | None) -> None:
             html = _TABLE.sub(_wrapping, page.read_text(encoding="utf-8"))
             html = _FIGURE.sub(lambda found, folder=page.parent: _as_webp(found, folder), html)  # type: ignore[misc]
             html = _THEBE.sub("", html)
+            html = html if 'class="sd-' in html else _DESIGN.sub("", html)
             page.write_text(html, encoding="utf-8")
 
 
