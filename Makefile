@@ -3,13 +3,25 @@ BIN := $(CURDIR)/.venv/bin
 READY := .venv/installed
 export PATH := $(BIN):$(PATH)
 
-.PHONY: book lab quick test lint pins check-pins exercises case-studies clean
+.PHONY: book pdf slides lab quick test lint pins check-pins exercises case-studies clean
 
 book: $(READY)
 	"$(BIN)/python" scripts/run_chapters.py
 	UNCOUNTED_STATIC=1 "$(BIN)/jupyter-book" build . --all --warningiserror --keep-going
 	"$(BIN)/python" scripts/check_book.py _build/html
 	@echo "The book is at $(CURDIR)/_build/html/index.html"
+
+# Both are made from the built book, which is built if it is not there.
+_build/html/index.html:
+	$(MAKE) book
+
+pdf: _build/html/index.html
+	"$(BIN)/python" scripts/make_pdf.py _build/html _build/course.pdf
+	@echo "The PDF is at $(CURDIR)/_build/course.pdf"
+
+slides: _build/html/index.html
+	"$(BIN)/python" scripts/make_slides.py _build/html
+	@echo "The decks are at $(CURDIR)/_build/html/book/*.slides.html"
 
 # A copy to work in, without the author's checks. Git ignores it.
 lab: $(READY)

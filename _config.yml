@@ -20,7 +20,7 @@ parse:
 sphinx:
   # The first of these serves MathJax from the book itself, so equations need no network.
   extra_extensions: [sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
-  local_extensions: {hosted_notebooks: scripts, lighter_pages: scripts}
+  local_extensions: {folded_solutions: scripts, hosted_notebooks: scripts, lighter_pages: scripts}
   recursive_update: true
   config:
     nb_execution_raise_on_error: true

@@ -3,6 +3,7 @@ root: book/introduction
 parts:
   - caption: Foundations
     chapters:
+      - file: book/reference/primer
       - file: book/why_counts_mislead
       - file: book/three_samplers
   - caption: Five models
@@ -31,9 +32,14 @@ parts:
       - file: book/sensitivity
       - file: book/checking
       - file: book/checked_against_the_truth
-  - caption: Practice
+  - caption: On your own
     chapters:
       - file: book/your_own_data
+      - file: book/building
+      - file: book/other_roads
+      - file: book/next_tools
+  - caption: Practice
+    chapters:
       - file: book/reference/exercises
         sections:
           - file: exercises/why_counts_mislead
@@ -50,6 +56,9 @@ parts:
           - file: exercises/checking
           - file: exercises/checked_against_the_truth
           - file: exercises/your_own_data
+          - file: exercises/building
+          - file: exercises/other_roads
+          - file: exercises/next_tools
   - caption: Reference
     chapters:
       - file: book/reference/glossary
@@ -71,5 +80,8 @@ parts:
       - file: book/reference/validation
       - file: book/reference/performance
       - file: book/reference/teaching
+        sections:
+          - file: book/reference/assessment
+          - file: book/reference/sample_project
       - file: book/reference/contributing
       - file: book/reference/bibliography

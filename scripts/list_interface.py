@@ -53,9 +53,10 @@ def _flags(model: str) -> Iterator[str]:
     (commands,) = (a for a in build_parser(model)._actions if isinstance(a, _SubParsersAction))
     parsers: dict[str, ArgumentParser] = commands.choices
     for command, parser in parsers.items():
+        takes_model = any(action.dest == "model" for action in parser._actions)
         for action in parser._actions:
             for word in action.option_strings or [action.dest.upper()]:
-                yield f"uncounted {command}{'' if command == 'start' else ' ' + model} {word}"
+                yield f"uncounted {command}{f' {model}' * takes_model} {word}"
 
 
 def interface() -> list[str]:

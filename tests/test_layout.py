@@ -15,7 +15,7 @@ import toolkit
 
 ROOT = Path(toolkit.__file__).parent
 LAYERS = ["data", "samplers", "drawing", "inference", "teaching", "models", "defining", "loading"]
-LAYERS += ["exercises", "course", "cli"]
+LAYERS += ["exercises", "course", "assignments", "cli"]
 MODULES = {
     ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__"): path
     for path in ROOT.rglob("*.py")

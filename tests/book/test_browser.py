@@ -9,14 +9,18 @@ import subprocess
 import sys
 import time
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from urllib.parse import urlsplit
 
 import nbformat
 import pytest
 from playwright.sync_api import expect, sync_playwright
+from pypdf import PdfReader
 
 from scripts.check_book import find_problems
+from scripts.make_pdf import print_pages
+from scripts.make_slides import deck_of
 from toolkit.course.contents import student_names
 
 ROOT = Path(__file__).parents[2]
@@ -329,3 +333,24 @@ def test_a_sandbox_fits_in_jupyterlab_and_its_code_repeats_the_fit(lab, folder, 
     low, high = made["fit"].posterior["city_prevalence"].quantile([0.025, 0.975]).to_numpy()
     expect(page.get_by_role("listitem").filter(has_text=f"{low:.3g} to {high:.3g}")).to_be_visible()
     assert page.locator(".uncounted-explorer .panel").count() == 2
+
+
+def test_a_built_page_makes_a_deck_and_a_pdf(folder, page):
+    built = build(folder, "page")
+    (deck := built.with_suffix(".slides.html")).write_text(
+        deck_of(built.read_text("utf-8")), "utf-8"
+    )
+    page.goto(deck.as_uri())
+    page.locator("mjx-container").wait_for()
+    assert page.locator("body > section").count() == 6  # a title, an equation and four explorers
+    page.keyboard.press("ArrowRight")
+    expect(page.locator("mjx-container")).to_be_in_viewport()
+    check_the_curve(page)
+
+    with ThreadPoolExecutor() as thread:  # one thread cannot drive two browsers
+        thread.submit(print_pages, built.parent, ["page"], folder / "book.pdf").result()
+    printed = PdfReader(folder / "book.pdf")
+    text = " ".join(" ".join(sheet.extract_text() for sheet in printed.pages).split())
+    assert (
+        printed.outline[0].title == "A page" and "Total 30,000" in text and "Step Play" not in text
+    )

@@ -1,6 +1,7 @@
 """The rules that the notebooks and the built pages keep."""
 
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -74,3 +75,13 @@ def test_the_check_of_the_built_book_can_fail(tmp_path, html, problem):
     (tmp_path / "page.html").write_text('<a href="https://example.invalid">a link</a>' + html)
     (found,) = find_problems(tmp_path)
     assert problem in found
+
+
+def test_the_programs_that_a_chapter_shows_are_those_that_the_benchmarks_run():
+    cells = json.loads((ROOT / "book/next_tools.ipynb").read_text(encoding="utf-8"))["cells"]
+    shown = dict(
+        re.findall(r"```(\w+)\n(.*?)```", "".join("".join(c["source"]) for c in cells), re.S)
+    )
+    peers = ROOT / "benchmarks/peers"
+    assert shown["stan"] == (peers / "programs/general_zipcode.stan").read_text(encoding="utf-8")
+    assert shown["python"] in (peers / "pymc_models.py").read_text(encoding="utf-8")

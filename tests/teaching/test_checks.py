@@ -40,7 +40,7 @@ def test_an_error_is_quoted_as_text():
         raise ValueError("<b> is wrong.")
 
     verdict = DOUBLE.mark(broken)
-    assert verdict.message.endswith("ValueError: <b> is wrong. Double it.")
+    assert "ValueError: <b> is wrong. Double it.\n  In broken, line" in verdict.message
     assert "&lt;b&gt;" in verdict._repr_html_()
 
 

@@ -10,6 +10,7 @@ from toolkit import models
 from toolkit._version import __version__
 from toolkit.cli.options import options_of, share
 
+_ASSIGNED = ["zipcode", "prison", "svi2rt", "betabinomial", "pogit"]
 _AGAIN: dict[str, Any] = {"action": "append"}
 _EITHER: dict[str, Any] = {"action": BooleanOptionalAction}
 # The options of toolkit.File: each one's help, and how it is typed.
@@ -90,7 +91,7 @@ def build_parser(model: str | None) -> ArgumentParser:
 
     def command(name: str, text: str) -> ArgumentParser:
         added = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
-        if name != "start":
+        if name in ("fit", "check", "example"):
             added.add_argument("model", choices=models.NAMES)
         return added
 
@@ -112,6 +113,25 @@ def build_parser(model: str | None) -> ArgumentParser:
     start.add_argument("--lab", action="store_true", help="then open the course in JupyterLab")
     start.add_argument("--no-solutions", action="store_true", help="leave out the worked solutions")
     start.add_argument("--no-compile", action="store_true", help="do not compile the models ahead")
+    assign = command("assign", "make graded assignments, with different data for each student")
+    assign.add_argument("roster", type=Path, help="a table with a column called student")
+    assign.add_argument(
+        "--secret",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="holds a phrase that only you know",
+    )
+    assign.add_argument("--out", type=Path, required=True, metavar="DIR", help="keep it private")
+    mark = command("mark", "run and mark the notebooks that students have handed in")
+    mark.add_argument("assignments", type=Path, help="the folder that assign wrote")
+    mark.add_argument("handed_in", type=Path, help="holds STUDENT/MODEL.ipynb")
+    mark.add_argument("--out", type=Path, required=True, metavar="FILE", help="the marks, as CSV")
+    mark.add_argument("--overwrite", action="store_true", help="replace an earlier file")
+    for each in (assign, mark):
+        each.add_argument(
+            "--models", nargs="+", choices=_ASSIGNED, default=_ASSIGNED, help="default: all"
+        )
     return parser
 
 

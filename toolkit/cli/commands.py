@@ -13,6 +13,7 @@ from typing import Any
 from toolkit import models
 from toolkit.arguments import whole_number
 from toolkit.cli import results
+from toolkit.cli.spreadsheets import as_csv
 from toolkit.errors import DataWarning, warn
 from toolkit.files import replace_together
 from toolkit.shell import command_line
@@ -162,4 +163,28 @@ def start(arguments: Namespace) -> int:
     command = ["uncounted", "start", str(arguments.folder), "--lab"]
     command += ["--no-solutions"] * arguments.no_solutions
     print(f"To begin:\n  {command_line(command)}")
+    return 0
+
+
+def assign(arguments: Namespace) -> int:
+    """Write each student's notebooks and data, and the key."""
+    from toolkit.assignments.making import KEY, STUDENTS, make
+
+    results.require_writable(folder := arguments.out)
+    made = make(arguments.roster, arguments.secret, folder, arguments.models)
+    print(f"Made {made}. Give each student their own folder from {folder / STUDENTS}.")
+    print(f"Keep {folder / KEY} to yourself.")
+    return 0
+
+
+def mark(arguments: Namespace) -> int:
+    """Mark the numbers in the notebooks that were handed in."""
+    from toolkit.assignments import marking
+
+    results.require_free([arguments.out], arguments.overwrite)
+    marks = marking.mark(arguments.assignments, arguments.handed_in, arguments.models)
+    arguments.out.parent.mkdir(parents=True, exist_ok=True)
+    replace_together({arguments.out: as_csv(marks)})
+    print(marks[["student", "assignment", "marks", "remarks"]].to_string(index=False))
+    print(f"Wrote {arguments.out}. Question 5 is yours to mark.")
     return 0

@@ -1,13 +1,22 @@
 """Answer key: the beta-binomial model."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy import stats
 from scipy.special import expit, logit
 
-from toolkit.teaching.checks import Choice, Exercise, Function, Number, Property, Sampler
+from toolkit.teaching.checks import (
+    Choice,
+    Exercise,
+    Function,
+    Number,
+    Property,
+    Sampler,
+)
 
 _TESTS, _PRECISION = 2000, 300
 _DRAWS = (np.array([0.2, 0.5, 0.9]), np.array([-1.1, -0.3, -0.2]), np.array([-9.0, -4.2, -2.1]))
@@ -60,6 +69,18 @@ def _hides_the_outbreak(answer: Any) -> str | None:
     if ratio >= 0.5:
         return f"B reports {ratio:.2f} times A's cases. Mind the sign of what the slope multiplies."
     return None
+
+
+def _log_likelihood(
+    tests: Any, cases: Any, people: int, p_test: Any, p_case: Any, precision: float, slip: str = ""
+) -> float:
+    tries = np.r_[0 * tests + people, 0 * tests + people if slip == "tries" else tests]
+    p = np.r_[p_test, p_case]
+    b = precision * (1 if slip == "b" else 1 - p)
+    return stats.betabinom.logpmf(np.r_[tests, cases], tries, precision * p, b).sum()
+
+
+_DAYS = np.array([40, 75]), np.array([3, 20]), 5000, np.array([0.01, 0.02]), np.array([0.1, 0.3])
 
 
 EXERCISES: dict[int, Exercise] = {
@@ -120,6 +141,18 @@ EXERCISES: dict[int, Exercise] = {
             ("b", "Every stretch gives each row the same likelihood. Can more rows choose one?"),
             ("c", "That would blur the products. Would it sharpen the infection rate?"),
             ("d", "More draws describe a posterior more exactly. Do they narrow it?"),
+        ],
+    ),
+    6: Function(
+        reference=_log_likelihood,
+        inputs=[(*_DAYS, 300.0), (*_DAYS, 20.0)],
+        hint="Check each beta's mean, and each count's number of tries.",
+        mistakes=[
+            (
+                partial(_log_likelihood, slip="b"),
+                "One fault is left. What is the mean of Beta(a, b)?",
+            ),
+            (partial(_log_likelihood, slip="tries"), "One fault is left. Who can become a case?"),
         ],
     ),
 }

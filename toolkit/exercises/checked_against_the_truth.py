@@ -1,11 +1,19 @@
 """Answer key: checked against the truth."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from toolkit.inference.fit import Fit
-from toolkit.teaching.checks import Choice, Exercise, Function, Number, Property
+from toolkit.teaching.checks import (
+    Choice,
+    Exercise,
+    Function,
+    Number,
+    Property,
+)
 
 
 def _uses_the_survey(fit: Any) -> str | None:
@@ -17,6 +25,14 @@ def _uses_the_survey(fit: Any) -> str | None:
     if (fit.priors.survey_sensitivity, fit.priors.survey_specificity) != (0.85, 0.985):
         return "The survey's test has two fixed numbers of its own among the priors."
     return "Leave out found." if fit.options["found"] else None
+
+
+def _posterior_sd(positive: int, tested: int, slip: str = "") -> float:
+    r, even = np.linspace(0, 0.2, 400)[:, None], (np.arange(400) + 0.5) / 400
+    false = np.array([0.01]) if slip == "known" else stats.beta.ppf(even, 2, 198)
+    weights = stats.binom.pmf(positive, tested, 0.9 * r + false * (1 - r)).sum(axis=1)
+    variance = float(np.cov(r.ravel(), aweights=weights, bias=True))
+    return variance if slip == "variance" else variance**0.5
 
 
 EXERCISES: dict[int, Exercise] = {
@@ -62,6 +78,19 @@ EXERCISES: dict[int, Exercise] = {
             ("a", "That shrinks the sampling error by a twentieth. Is that the larger error?"),
             ("b", "That measures the sensitivity. At 1%, which kind of mistake is commoner?"),
             ("d", "Would volunteers be like everybody else?"),
+        ],
+    ),
+    6: Function(
+        reference=_posterior_sd,
+        inputs=[(30, 500), (500, 10_000)],
+        relative=0.03,
+        hint="Weight each pair by its prior and its likelihood.",
+        mistakes=[
+            (
+                partial(_posterior_sd, slip="known"),
+                "That takes the specificity to be known exactly.",
+            ),
+            (partial(_posterior_sd, slip="variance"), "That is the variance."),
         ],
     ),
 }

@@ -1,17 +1,25 @@
 """Answer key: checking a model and a paper."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 from scipy import stats
 
 from toolkit.inference.calibration import Calibration
 from toolkit.inference.comparison import loo
 from toolkit.inference.fit import Fit
 from toolkit.models import pogit
-from toolkit.teaching.checks import NOT_A_FUNCTION, Choice, Exercise, Function, Number, Property
+from toolkit.teaching.checks import (
+    NOT_A_FUNCTION,
+    Choice,
+    Exercise,
+    Function,
+    Number,
+    Property,
+)
 
 _LIKELIHOODS = np.array([0.5, 0.2, 0.05])
 _FORGED = np.random.default_rng(0).poisson(3, (400, 12))
@@ -80,10 +88,32 @@ def _is_wrong_but_calibrated(sampler: Any) -> str | None:
     ranks = ((draws < truths[:, None]).sum(axis=1) + rng.random(_REPLICATES)) / (_DRAWS + 1)
     if not Calibration(pd.DataFrame({"truth": ranks})).passed:
         return "Calibration catches that. Among which draws is the truth just one more?"
-    standardised = (draws[:, 0] - measured / 2) / _POSTERIOR_SD
+    standardised = (rng.permuted(draws, axis=1)[:, 0] - measured / 2) / _POSTERIOR_SD
     if stats.kstest(standardised, "norm").pvalue > 1e-4:
         return "That passes, but it is the right posterior, or very near it."
     return None
+
+
+def _calibrates(answer: Any) -> str | None:
+    if not callable(answer):
+        return NOT_A_FUNCTION
+    right, high = (
+        np.asarray(
+            answer(lambda y, rng, a=a: rng.beta(a + y, 28 - y, _DRAWS), np.random.default_rng(0))
+        )
+        for a in (2, 4)
+    )
+    if right.shape != (500,):
+        return "Return 500 ranks."
+    if stats.chisquare(np.histogram(right, 10, (-0.5, 99.5))[0]).pvalue < 1e-5:
+        return "A right sampler fails your test. Where does each truth come from?"
+    return None if high.mean() < 40 else "A sampler whose draws are too high should get low ranks."
+
+
+def _ranks(sampler: Any, rng: Generator, slip: str) -> list[int]:
+    truths = np.full(500, 0.2) if slip == "one truth" else rng.beta(2, 8, 500)
+    below = [(sampler(rng.binomial(20, truth), rng) < truth).sum() for truth in truths]
+    return [_DRAWS - count for count in below] if slip == "above" else below
 
 
 EXERCISES: dict[int, Exercise] = {
@@ -124,6 +154,7 @@ EXERCISES: dict[int, Exercise] = {
         hint="Return an array of draws, made with rng.",
         mistakes=[
             (lambda y, rng: rng.normal(y / 2, _POSTERIOR_SD, _DRAWS), "it is the right posterior"),
+            (lambda y, rng: np.sort(rng.normal(y / 2, _POSTERIOR_SD, _DRAWS)), "right posterior"),
             (lambda y, rng: rng.normal(y / 2, 1, _DRAWS), "Calibration catches that."),
             (lambda y, rng: rng.normal(y, _POSTERIOR_SD, _DRAWS), "Calibration catches that."),
             (lambda y, rng: rng.normal(), "Return an array"),
@@ -135,6 +166,14 @@ EXERCISES: dict[int, Exercise] = {
             ("b", "A low rank means that few draws lie below the truth. Where are the rest?"),
             ("c", "That would pile ranks up at both ends."),
             ("d", "Calibration simulates its own data. Does the real city enter it?"),
+        ],
+    ),
+    6: Property(
+        test=_calibrates,
+        hint="Draw a truth, simulate from it, sample, and count.",
+        mistakes=[
+            (partial(_ranks, slip="one truth"), "A right sampler fails"),
+            (partial(_ranks, slip="above"), "should get low ranks"),
         ],
     ),
 }

@@ -9,7 +9,13 @@ from scipy.stats import binom
 from toolkit.inference.distributions import Beta, Normal
 from toolkit.inference.sensitivity import contraction
 from toolkit.models import zipcode
-from toolkit.teaching.checks import Choice, Exercise, Function, Number, Property
+from toolkit.teaching.checks import (
+    Choice,
+    Exercise,
+    Function,
+    Number,
+    Property,
+)
 
 _EVENLY = (np.arange(2000) + 0.5) / 2000  # quantiles at these stand in for draws
 _PREVALENCE_SD, _SENSITIVITY_SD, _AUDIT_SD = 0.5, 0.3, 0.2
@@ -103,6 +109,7 @@ EXERCISES: dict[int, Exercise] = {
             (Beta(20, 600).quantile(_EVENLY), 110, 2000),
             (Beta(3, 12).quantile(_EVENLY), 9, 80),
         ],
+        relative=0.04,  # room for the noise of resampling by the weights
         hint="Weight each draw by the binomial probability of the result, and divide by the total.",
         mistakes=[
             (_reweighted_mean(lambda prevalence: prevalence), "This survey's test is not perfect."),
@@ -134,6 +141,14 @@ EXERCISES: dict[int, Exercise] = {
             ("a", "What do the counts show? And can a contraction be high for other reasons?"),
             ("c", "Convergence is about the sampler. Does it depend on the curve being right?"),
             ("d", "The prior was the same in both fits. What changed between them?"),
+        ],
+    ),
+    6: Number(
+        expected=0.015 / np.array([0.2, 0.4, 0.6]),
+        relative=0.08,
+        hint="Give each belief as found=(low, high).",
+        mistakes=[
+            (0.015 / np.array([0.6, 0.4, 0.2]), "Check their order."),
         ],
     ),
 }

@@ -2,13 +2,23 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy import stats
 
 from toolkit.models import pogit
-from toolkit.teaching.checks import Choice, Exercise, Function, Number, Property, Sampler
+from toolkit.teaching.checks import (
+    Choice,
+    Exercise,
+    Function,
+    Number,
+    Property,
+    Sampler,
+    looks_normal,
+)
 
 _NEIGHBOURS, _STRUCTURED_SD = np.array([0.9, 0.3, 0.6, -0.2]), 0.6
 _MISSED = np.array([[9, 4, 7], [5, 8, 6], [3, 2, 12], [10, 1, 9], [7, 6, 2]])
@@ -47,17 +57,25 @@ def _run_leaps(step: Callable[..., Any], rng: Generator) -> list[tuple[bool, flo
     return [(side == "incidence", change) for side, change in path]
 
 
-def _leap_with(prior: float, chance: float) -> Callable[..., Any]:
+def _leap_with(prior: float, chance: float, proposed: float = _CHANCE) -> Callable[..., Any]:
     """The leap, with these in its ratio. A half is the same as leaving one out."""
 
     def weight(side: str, change: float) -> float:
         return _likelihood(side, change) * _of_side(side, prior) / _of_side(side, chance)
 
     def step(state: tuple[str, float], rng: Generator) -> tuple[str, float]:
-        new = "incidence" if rng.random() < _CHANCE else "detection", rng.normal()
+        new = "incidence" if rng.random() < proposed else "detection", rng.normal()
         return new if rng.random() * weight(*state) < weight(*new) else state
 
     return step
+
+
+def _leans(step: Callable[..., Any], rng: Generator) -> str | None:
+    # From a state that is all but impossible, every proposal is accepted.
+    sides, changes = zip(*(step(("detection", -12.0), rng) for _ in range(2000)), strict=True)
+    if abs(sides.count("incidence") / 2000 - _CHANCE) < 0.05 and looks_normal(changes, 0, 1):
+        return None
+    return 'That samples the posterior, but propose "incidence" with probability 0.7.'
 
 
 def _drops_off_the_list(answer: Any) -> str | None:
@@ -71,6 +89,17 @@ def _drops_off_the_list(answer: Any) -> str | None:
     if worst in pogit.rank_areas(fit).index[:_SHORT_LIST]:
         return "It is still in the top three. Does the model read fewer reports as more missed?"
     return None
+
+
+def _on_a_map(
+    phi: Any, cases: Any, people: Any, detection: float, borders: Any, sd: float, slip: str = ""
+) -> float:
+    mean = people * np.exp(phi) * (1 if slip == "all found" else detection)
+    penalty = (np.diff(phi[np.array(borders)]) ** 2).sum() / (2 * sd**2)
+    return stats.poisson.logpmf(cases, mean).sum() - penalty * (2 if slip == "twice" else 1)
+
+
+_THREE_AREAS = np.array([-6.0, -5.2, -6.5]), np.array([9, 30, 2]), np.array([8000, 9000, 3000])
 
 
 EXERCISES: dict[int, Exercise] = {
@@ -110,10 +139,12 @@ EXERCISES: dict[int, Exercise] = {
     ),
     3: Sampler(
         run=_run_leaps,
+        method=_leans,
         mean=_MEANS,
         sd=np.sqrt(np.average((_STATES - _MEANS) ** 2, axis=0, weights=_WEIGHTS)),
         hint="Whatever is not proposed from its prior no longer cancels from the ratio.",
         mistakes=[
+            (_leap_with(_PRIOR, _PRIOR, _PRIOR), "with probability 0.7"),
             (_leap_with(0.5, 0.5), "The side is no longer proposed from its prior."),
             (_leap_with(_PRIOR, 0.5), "One side is proposed more often. Have you made up for it?"),
             (_leap_with(0.5, _CHANCE), "The two sides were not equally likely beforehand."),
@@ -130,6 +161,18 @@ EXERCISES: dict[int, Exercise] = {
             ("a", "That probability compares two Poisson models. Does either fit?"),
             ("b", "The Monte Carlo error is small already. Is it the sampler that is in doubt?"),
             ("d", "The level of detection hardly changes the fit. Would it widen the intervals?"),
+        ],
+    ),
+    6: Function(
+        reference=_on_a_map,
+        inputs=[(*_THREE_AREAS, 0.6, [(0, 1), (1, 2)], 0.5), (*_THREE_AREAS, 0.3, [(0, 2)], 2.0)],
+        hint="Add up the areas' log-likelihoods, and take off a penalty for each border.",
+        mistakes=[
+            (
+                partial(_on_a_map, slip="all found"),
+                "The counts are reports, and not all the cases.",
+            ),
+            (partial(_on_a_map, slip="twice"), "Each border counts once."),
         ],
     ),
 }

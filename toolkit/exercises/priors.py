@@ -1,13 +1,24 @@
 """Answer key: choosing and checking priors."""
 
+from functools import partial
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
-from scipy.special import logit, ndtri
+from matplotlib.figure import Figure
+from scipy import stats
+from scipy.special import expit, logit, ndtri
 
 from toolkit.inference.distributions import Beta, Distribution
 from toolkit.models.zipcode.model import Priors, reported_rate
-from toolkit.teaching.checks import Choice, Exercise, Function, Number, Property
+from toolkit.teaching.checks import (
+    NOT_A_FUNCTION,
+    Choice,
+    Exercise,
+    Function,
+    Number,
+    Property,
+)
 
 _MEAN, _SD = 0.2, 0.05
 _DRAWS, _AREAS = 4000, 47
@@ -38,6 +49,33 @@ _PRIORS = Priors()
 _PREVALENCE, _SENSITIVITY = _mean(_PRIORS.prevalence), _mean(_PRIORS.sensitivity)
 # False positives are shared by the city; its dozens of prevalences mostly average out.
 _RATE_SD = np.hypot(_PRIORS.specificity.moments()[1], _PRIORS.prevalence.moments()[1] / _AREAS**0.5)
+
+
+def _shows_infections(answer: Any) -> str | None:
+    if not callable(answer):
+        return NOT_A_FUNCTION
+    ax = answer(300, -1.0, 0.4)
+    if not getattr(ax, "patches", None):
+        return "Return the axes, with a histogram of bars on it."
+    plt.close(ax.figure)
+    middles, heights = np.transpose(
+        [(b.get_x() + b.get_width() / 2, b.get_height()) for b in ax.patches]
+    )
+    mean = np.average(middles, weights=heights)
+    sd = np.average((middles - mean) ** 2, weights=heights) ** 0.5
+    odds_against = stats.lognorm(0.4, scale=np.e)
+    if not np.allclose(
+        [mean, sd], [300 + 300 * odds_against.mean(), 300 * odds_against.std()], 0.15
+    ):
+        return "Those are not the infections. Turn each log-odds into a share, and divide by it."
+    return None if ax.get_xlabel() else "A reader needs a label on the horizontal axis."
+
+
+def _histogram(cases: int, mean: float, sd: float, power: int = -1) -> Any:
+    ax = Figure().subplots()
+    ax.hist(cases * expit(np.random.default_rng(0).normal(mean, sd, 2000)) ** power, 30)
+    return ax
+
 
 EXERCISES: dict[int, Exercise] = {
     1: Function(
@@ -98,6 +136,14 @@ EXERCISES: dict[int, Exercise] = {
             ("a", "Look at the contraction of the effect. Did the data narrow it?"),
             ("b", "Is 0.0016 larger or smaller than the sd that was meant?"),
             ("c", "Compare the two fits' rows for city_prevalence."),
+        ],
+    ),
+    6: Property(
+        test=_shows_infections,
+        hint="Return the axes.",
+        mistakes=[
+            (partial(_histogram, power=1), "not the infections"),
+            (_histogram, "needs a label"),
         ],
     ),
 }

@@ -1,6 +1,7 @@
 """Answer key: the prison model."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,14 @@ from scipy.special import expit
 
 from toolkit.models import prison
 from toolkit.samplers.polya_gamma import polya_gamma
-from toolkit.teaching.checks import Choice, Exercise, Function, Number, Property, Sampler
+from toolkit.teaching.checks import (
+    Choice,
+    Exercise,
+    Function,
+    Number,
+    Property,
+    Sampler,
+)
 
 _P_CASE, _P_REPORT = 0.8, 0.3
 _NONE_REPORTED = 1 / (1 + _P_REPORT * _P_CASE / (1 - _P_CASE))
@@ -61,6 +69,16 @@ def _flatters_the_alarm(answer: Any) -> str | None:
     return None
 
 
+def _cheapest(wastewater: Any, cases: Any, miss_cost: float, slip: str = "") -> float:
+    alarm = (np.greater if slip == "above" else np.greater_equal)(wastewater, wastewater[:, None])
+    missed, false = (~alarm & (cases > 0)).sum(axis=1), (alarm & (cases == 0)).sum(axis=1)
+    costs = missed + miss_cost * false if slip == "swapped" else false + miss_cost * missed
+    return wastewater[costs.argmin()]
+
+
+_SAMPLED = np.array([7.0, 2, 9, 4, 1, 8, 3, 6, 5]), np.array([0, 0, 4, 0, 0, 2, 1, 1, 0])
+
+
 EXERCISES: dict[int, Exercise] = {
     1: Number(
         expected=1 - (1 - _P_CASE) / _NONE_REPORTED,
@@ -74,7 +92,7 @@ EXERCISES: dict[int, Exercise] = {
     ),
     2: Function(
         reference=lambda true, seen: ((true > 0) & (seen == 0)).sum(axis=1).mean(),
-        inputs=[(_TRUE_DRAWS, np.array([0, 2, 0, 0, 1])), (_TRUE_DRAWS, np.array([0, 1, 0, 0, 1]))],
+        inputs=[(_TRUE_DRAWS, np.array([0, 2, 0, 0, 1])), (_TRUE_DRAWS, np.array([1, 1, 0, 0, 1]))],
         hint="Count the silent weeks in each row, and return one number.",
         mistakes=[
             (
@@ -117,6 +135,18 @@ EXERCISES: dict[int, Exercise] = {
             ("b", "That is what happened. But which term in the reporting equation could say so?"),
             ("c", "The wastewater did not change. Can a steeper slope lift the second year alone?"),
             ("d", "R-hat asks whether the chains agree. Can they agree about a wrong model?"),
+        ],
+    ),
+    6: Function(
+        reference=_cheapest,
+        inputs=[(*_SAMPLED, 0.6), (*_SAMPLED, 1.3), (*_SAMPLED, 5.0)],
+        hint="Count weeks, and not cases. Return a level, and not its position.",
+        mistakes=[
+            (
+                partial(_cheapest, slip="above"),
+                "Does a level equal to the threshold sound the alarm?",
+            ),
+            (partial(_cheapest, slip="swapped"), "Which of the two mistakes costs miss_cost?"),
         ],
     ),
 }

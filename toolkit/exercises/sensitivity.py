@@ -10,7 +10,13 @@ from toolkit.errors import ConvergenceWarning
 from toolkit.inference.distributions import Beta, Distribution, Normal, Uniform
 from toolkit.inference.sensitivity import SENSITIVE, power_scale
 from toolkit.models import zipcode
-from toolkit.teaching.checks import Choice, Exercise, Function, Number, Property
+from toolkit.teaching.checks import (
+    Choice,
+    Exercise,
+    Function,
+    Number,
+    Property,
+)
 
 _ALARMING = 0.04  # the city prevalence that exercise 4 must pass
 _X, _NOISE = np.random.default_rng(0).normal(size=(2, 2000))
@@ -110,6 +116,14 @@ EXERCISES: dict[int, Exercise] = {
             ("a", "Could the weights move the mean further, if the true answer lay further off?"),
             ("b", "The original chains converged. Is it their length, or where they went?"),
             ("c", "The weights compare two priors. Do the data enter them at all?"),
+        ],
+    ),
+    6: Number(
+        expected=0.015 / 0.04,
+        relative=0.08,
+        hint="Find the share of draws above 0.04, under each belief.",
+        mistakes=[
+            (0.25, "That is where the chance is highest. Where is it one half?"),
         ],
     ),
 }

@@ -1,13 +1,23 @@
 """Answer key: the SVI2RT model."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy.integrate import solve_ivp
 
 from toolkit.models import svi2rt
-from toolkit.teaching.checks import Choice, Exercise, Function, Number, Property, Sampler
+from toolkit.teaching.checks import (
+    Choice,
+    Exercise,
+    Function,
+    Number,
+    Property,
+    Sampler,
+    looks_normal,
+)
 
 _VACCINATION, _ADVANTAGE = 0.0088, 1.5
 _SPREAD, _RECOVERY = 0.38 * 0.6 + 0.32 * 0.35, 0.43
@@ -56,6 +66,20 @@ def _leap_with(correction: float) -> Callable[..., float]:
     return step
 
 
+def _walks(x: float, log_density: Any, centre: float, sd: float, rng: Generator) -> float:
+    new = rng.normal(x, sd)
+    return new if np.log(rng.random()) < log_density(new) - log_density(x) else x
+
+
+def _proposes_afresh(step: Callable[..., Any], rng: Generator) -> str | None:
+    def bell(x: float) -> float:  # as a target, it has every right leap accepted
+        return -0.5 * ((x + 2) / 0.5) ** 2
+
+    if looks_normal([step(-1.0, bell, -2, 0.5, rng) for _ in range(2000)], -2, 0.5):
+        return None
+    return "That samples the target, but it is not a leap. Propose from the bell, whatever x is."
+
+
 def _fools_the_survey(answer: Any) -> str | None:
     if np.shape(answer) != (3,) or not all(0 < rate <= 2 for rate in answer):
         return "Give three rates, each above 0 and no higher than 2 a day."
@@ -68,6 +92,15 @@ def _fools_the_survey(answer: Any) -> str | None:
     if twin["prevalence"].max() < _PEAK_RATIO * usual["prevalence"].max():
         return "The survey is fooled, but the peak is too low. What keeps people infected at once?"
     return None
+
+
+def _ever_infected(beta: float, gamma: float, days: int, slip: str = "") -> float:
+    def flows(_: float, state: Any) -> list[float]:
+        infections = beta * state[0] * state[1]
+        return [-infections, infections - gamma * state[1] * (slip != "no recovery")]
+
+    s, i = solve_ivp(flows, (0, days), [0.999, 0.001], rtol=1e-8, atol=1e-10).y[:, -1]
+    return i if slip == "now" else 1 - s
 
 
 EXERCISES: dict[int, Exercise] = {
@@ -99,10 +132,12 @@ EXERCISES: dict[int, Exercise] = {
     ),
     3: Sampler(
         run=_run_leaps,
+        method=_proposes_afresh,
         mean=_TARGET_MEAN,
         sd=_TARGET_SD,
         hint="Compare the target with the bell at both points. A rejected leap stays put.",
         mistakes=[
+            (_walks, "it is not a leap"),
             (_leap_with(0), "Is a leap towards the centre as likely as the leap back?"),
             (
                 _leap_with(-1),
@@ -126,6 +161,19 @@ EXERCISES: dict[int, Exercise] = {
             ("a", "Look at R-hat and the effective sample size. Is the sampler in trouble?"),
             ("b", "More people fix the share of positives. Does that split it into its factors?"),
             ("d", "If you think that the test misses many, what do you add to its positives?"),
+        ],
+    ),
+    6: Function(
+        reference=_ever_infected,
+        inputs=[(0.4, 0.25, 40), (0.5, 0.2, 90)],
+        relative=0.01,
+        hint="Each step changes a compartment by 0.01 times its rate.",
+        mistakes=[
+            (
+                partial(_ever_infected, slip="now"),
+                "That is the prevalence. Who else has been infected?",
+            ),
+            (partial(_ever_infected, slip="no recovery"), "People leave I as well as entering it."),
         ],
     ),
 }

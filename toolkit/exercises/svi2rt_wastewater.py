@@ -1,12 +1,21 @@
 """Answer key: wastewater, hospitals and counterfactuals."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy import stats
 
-from toolkit.teaching.checks import Choice, Exercise, Function, Number, Property, Sampler
+from toolkit.teaching.checks import (
+    Choice,
+    Exercise,
+    Function,
+    Number,
+    Property,
+    Sampler,
+)
 
 _SLOPE, _STRETCH_SD, _ENDS = 0.4, 0.25, np.array([-1.96, 1.96])
 
@@ -58,6 +67,19 @@ def _hides_the_lag(answer: Any) -> str | None:
             "What shape looks the same after a shift, apart from its scale or its level?"
         )
     return None
+
+
+def _by_lag(wastewater: Any, admissions: Any, slip: str = "") -> list[float]:
+    firsts = [lag if slip == "own weeks" else 3 for lag in range(4)]
+    lines = [
+        stats.linregress(np.roll(wastewater, lag)[at:], admissions[at:])
+        for lag, at in enumerate(firsts)
+    ]
+    return [line.rvalue ** (1 if slip == "correlation" else 2) for line in lines]
+
+
+_VIRUS = np.array([2.0, 1, 3, 4, 8, 13, 15, 11, 6, 5, 2, 3])
+_ADMITTED = np.array([9.0, 3, 2, 7, 7, 18, 24, 31, 20, 14, 9, 6])
 
 
 EXERCISES: dict[int, Exercise] = {
@@ -120,6 +142,15 @@ EXERCISES: dict[int, Exercise] = {
             ("a", "Those rates were fitted with 1.5. Would the new curve still match the survey?"),
             ("c", "R₀ is proportional to the advantage. Is the epidemic?"),
             ("d", "The share infected is measured. Is the reason for the wave's timing?"),
+        ],
+    ),
+    6: Function(
+        reference=_by_lag,
+        inputs=[(_VIRUS, _ADMITTED), (_ADMITTED[::-1], _VIRUS)],
+        hint="Pair each week's admissions with an earlier week's wastewater.",
+        mistakes=[
+            (partial(_by_lag, slip="own weeks"), "Use the same weeks of admissions for every lag."),
+            (partial(_by_lag, slip="correlation"), "That is the correlation. What is R²?"),
         ],
     ),
 }

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,15 @@ from toolkit.arrays import Array
 from toolkit.inference.diagnostics import MAX_R_HAT, MIN_ESS, summarise
 from toolkit.inference.distributions import Beta, Gamma, HalfNormal
 from toolkit.samplers.random_walk import metropolis
-from toolkit.teaching.checks import Choice, Exercise, Number, Property, Sampler
+from toolkit.teaching.checks import (
+    Choice,
+    Exercise,
+    Function,
+    Number,
+    Property,
+    Sampler,
+    looks_normal,
+)
 
 _LogDensity = Callable[[float], float]
 _Step = Callable[[_LogDensity, float, Generator], float]
@@ -29,6 +38,12 @@ def _run_steps(step: _Step, rng: Generator) -> list[float]:
     for _ in range(20_000):
         path.append(step(_half_normal, path[-1], rng))
     return path
+
+
+def _jumps_as_asked(step: _Step, rng: Generator) -> str | None:
+    if looks_normal([step(lambda x: 0.0, 7.0, rng) for _ in range(2000)], 7, 2):
+        return None
+    return "That suits one density only. Add a normal jump with sd 2 to x, and ask log_density."
 
 
 def _only_climbs(log_density: _LogDensity, x: float, rng: Generator) -> float:
@@ -98,14 +113,27 @@ def _fools_the_checks(answer: Any) -> str | None:
 _HALF_MEAN, _HALF_SD = HalfNormal(1).moments()
 _THINNED_MEAN, _THINNED_SD = _thinned_moments()
 
+
+def _r_hat(draws: Any, slip: str = "") -> float:
+    parts = draws if slip == "whole" else draws.reshape(2 * len(draws), -1)
+    within, n = parts.var(axis=1, ddof=1).mean(), parts.shape[1]
+    ratio = (n - 1) / n + parts.mean(axis=1).var(ddof=1) / within
+    return ratio if slip == "variances" else ratio**0.5
+
+
+_DRIFTING = np.random.default_rng(0).normal(np.linspace(0, 3, 40), size=(4, 40))
+
+
 EXERCISES: dict[int, Exercise] = {
     1: Sampler(
         run=_run_steps,
+        method=_jumps_as_asked,
         mean=_HALF_MEAN,
         sd=_HALF_SD,
         hint="A ratio of densities is a difference of log densities. What is it compared with?",
         mistakes=[
             (_only_climbs, "Can your step go downhill, and with the right probability?"),
+            (lambda log_density, x, rng: abs(rng.normal()), "That suits one density only."),
             (_never_stays, "What should a chain record when its proposal is refused?"),
         ],
     ),
@@ -144,6 +172,15 @@ EXERCISES: dict[int, Exercise] = {
             ("a", "More data would change the posterior. Is it the posterior that is at fault?"),
             ("b", "That would hide the disagreement. How do you know which chain is right?"),
             ("c", "The draws would be less alike. Would throwing some away add information?"),
+        ],
+    ),
+    6: Function(
+        reference=_r_hat,
+        inputs=[(_DRIFTING,), (_DRIFTING[:2, :20] + np.array([[0], [2]]),)],
+        hint="Check which axis each variance is taken over.",
+        mistakes=[
+            (partial(_r_hat, slip="whole"), "Have you cut the chains in half?"),
+            (partial(_r_hat, slip="variances"), "R-hat compares sds, and not variances."),
         ],
     ),
 }

@@ -1,6 +1,7 @@
 """Answer key: why counts mislead."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,13 @@ from scipy import stats
 
 from toolkit.arrays import Array
 from toolkit.inference.distributions import Beta
-from toolkit.teaching.checks import Choice, Exercise, Function, Number, Property
+from toolkit.teaching.checks import (
+    Choice,
+    Exercise,
+    Function,
+    Number,
+    Property,
+)
 
 _Vector = Array
 _REPORTING = 0.7 * 0.4 * 0.75
@@ -44,6 +51,13 @@ def _is_a_twin(answer: Any) -> str | None:
     if gap > 0.0005:
         return "The twin has too many positives. Work out how many false ones it needs."
     return None
+
+
+def _predictive_value(positive: int, tested: int, slip: str = "") -> float:
+    r = (np.arange(20_000) + 0.5) / 20_000
+    weights = stats.binom.pmf(positive, tested, r if slip == "perfect" else 0.03 + 0.77 * r)
+    r = np.full_like(r, np.average(r, weights=weights)) if slip == "mean first" else r
+    return np.average(0.8 * r / (0.03 + 0.77 * r), weights=weights)
 
 
 EXERCISES: dict[int, Exercise] = {
@@ -93,6 +107,22 @@ EXERCISES: dict[int, Exercise] = {
             ("a", "What distribution does a Poisson count have after steady thinning?"),
             ("c", "Steady false positives add to the variance. What do they add to the mean?"),
             ("d", "Is a binomial's variance above its mean, or below?"),
+        ],
+    ),
+    6: Function(
+        reference=_predictive_value,
+        inputs=[(5, 120), (90, 1000)],
+        relative=0.01,
+        hint="Weight each prevalence's predictive value by its likelihood.",
+        mistakes=[
+            (
+                partial(_predictive_value, slip="perfect"),
+                "The survey saw the apparent prevalence, and not the true one.",
+            ),
+            (
+                partial(_predictive_value, slip="mean first"),
+                "Work it out at each prevalence, and average last.",
+            ),
         ],
     ),
 }

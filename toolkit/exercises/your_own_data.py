@@ -1,12 +1,19 @@
 """Answer key: your own data."""
 
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from toolkit.inference.fit import Fit
-from toolkit.teaching.checks import Choice, Exercise, Function, Number, Property
+from toolkit.teaching.checks import (
+    Choice,
+    Exercise,
+    Function,
+    Number,
+    Property,
+)
 
 _HEADERS = {"zip": "Postcode", "cases": "Confirmed", "population": "Residents"}
 
@@ -46,6 +53,22 @@ def _uses_the_belief(fit: Any) -> str | None:
     if not np.allclose(fit.priors.sensitivity.quantile([0.1, 0.9]), [0.4, 0.6], atol=0.005):
         return "Look at the fit's prior on sensitivity. An 80% range leaves how much in each tail?"
     return None
+
+
+def _is_the_districts(answer: Any) -> str | None:
+    if not hasattr(answer, "options"):
+        return "Give the fit itself."
+    if sorted(answer.data["cases"]) != [180, 260, 420, 530]:
+        return "The fit should have four districts, with 1,390 cases in all."
+    return (
+        None
+        if np.array_equal(answer.options["found"], (0.3, 0.5))
+        else "State the belief, as found=."
+    )
+
+
+def _fitted(cases: list[int]) -> Any:
+    return SimpleNamespace(data={"cases": cases}, options={"found": None})
 
 
 EXERCISES: dict[int, Exercise] = {
@@ -98,6 +121,14 @@ EXERCISES: dict[int, Exercise] = {
             ("a", "Would the interval be the same under another belief about surveillance?"),
             ("c", "Convergence is about the sampler. Does it say anything about the city?"),
             ("d", "That is safe, but it withholds what was learned. Can a claim be conditional?"),
+        ],
+    ),
+    7: Property(
+        test=_is_the_districts,
+        hint="Give the fit itself.",
+        mistakes=[
+            (_fitted([180, 260, 420, 530, 1390]), "four districts"),
+            (_fitted([180, 260, 420, 530]), "State the belief"),
         ],
     ),
 }

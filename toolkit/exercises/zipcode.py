@@ -1,13 +1,22 @@
 """Answer key: the ZIP-code model."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy import stats
 
 from toolkit.inference.distributions import Beta
-from toolkit.teaching.checks import Choice, Exercise, Function, Number, Property, Sampler
+from toolkit.teaching.checks import (
+    Choice,
+    Exercise,
+    Function,
+    Number,
+    Property,
+    Sampler,
+)
 
 _Step = Callable[[float, float, Generator], float]
 _A, _B = 6, 4
@@ -48,6 +57,13 @@ def _reverses_the_map(answer: Any) -> str | None:
 
 
 _SLID_MEAN, _SLID_SD = Beta(_A - 1, _B).moments()
+
+
+def _log_density(r: float, sn: float, sp: float, cases: int, people: int, slip: str = "") -> float:
+    false = {"": (1 - sp) * (1 - r), "none false": 0, "all false": 1 - sp}[slip]
+    prior = stats.beta.logpdf([r, sn, sp], [2, 14, 100], [40, 10, 3]).sum()
+    return prior + stats.binom.logpmf(cases, people, sn * r + false)
+
 
 EXERCISES: dict[int, Exercise] = {
     1: Function(
@@ -114,6 +130,21 @@ EXERCISES: dict[int, Exercise] = {
             (
                 "d",
                 "A covariate can explain differences between areas. Can it set their common level?",
+            ),
+        ],
+    ),
+    6: Function(
+        reference=_log_density,
+        inputs=[(0.03, 0.6, 0.99, 540, 20_000), (0.2, 0.4, 0.95, 9, 100)],
+        hint="Add three log priors to a binomial's log-likelihood.",
+        mistakes=[
+            (
+                partial(_log_density, slip="none false"),
+                "There are two ways onto the list of cases.",
+            ),
+            (
+                partial(_log_density, slip="all false"),
+                "Only the uninfected can be false positives.",
             ),
         ],
     ),

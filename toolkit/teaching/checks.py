@@ -6,16 +6,23 @@ check can fail.
 """
 
 import copy
+import sysconfig
+import traceback
+import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
+from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.random import Generator
+from scipy import stats
 
+from toolkit.inference.comparison import log_likelihood
 from toolkit.inference.diagnostics import summarise
 
 NOT_A_FUNCTION = "Pass the function itself, without calling it."
@@ -39,6 +46,7 @@ class Verdict:
 
     def _repr_html_(self) -> str:
         style = f"border-left:4px solid {_LOOKS[self.status][1]};padding:0.3em 0.8em"
+        style += ";white-space:pre-wrap"
         return f'<div style="{style}">{escape(repr(self))}</div>'
 
 
@@ -49,6 +57,17 @@ class _Blank(Exception):
 def _is_blank(value: Any) -> bool:
     parts = value if isinstance(value, tuple | list) else [value]
     return any(part is None or part is ... for part in parts)
+
+
+def _students_frames(error: Exception) -> str:
+    """The part of a traceback that is in the student's own code, and not ours or a library's."""
+    installed = (str(Path(__file__).parents[1]), sysconfig.get_path("stdlib"), "<frozen")
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith(installed) and "site-packages" not in frame.filename
+    ]
+    return "".join(f"\n  In {f.name}, line {f.lineno}: {f.line}".rstrip(": ") for f in frames[-5:])
 
 
 def _watched(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -93,7 +112,7 @@ class Exercise(ABC):
             return Verdict("blank", f"Not answered yet. {advice}")
         except Exception as error:
             fault = f"Trying your answer raised {type(error).__name__}: {str(error).rstrip('.')}. "
-            fault += self.hint
+            fault += self.hint + _students_frames(error)
         return (
             Verdict("right", "Right.") if fault is None else Verdict("wrong", f"Not yet. {fault}")
         )
@@ -102,11 +121,18 @@ class Exercise(ABC):
         return next((hint for wrong, hint in self.mistakes if resembles(wrong)), self.hint)
 
 
+def looks_normal(values: Any, mean: float, sd: float) -> bool:
+    """Whether independent draws could be from this normal."""
+    return len(values) > 0 and bool(stats.kstest(values, "norm", (mean, sd)).pvalue > 1e-5)
+
+
 def _close(found: Any, expected: Any, relative: float, absolute: Any) -> bool:
     if isinstance(found, tuple) and isinstance(expected, tuple):
         pairs = zip(found, expected, strict=False)
         return len(found) == len(expected) and all(_close(*p, relative, absolute) for p in pairs)
     found, expected = np.squeeze(np.asarray(found, float)), np.squeeze(np.asarray(expected, float))
+    if (found == found.round(5)).all():  # it has been rounded, and four places will do
+        absolute = np.maximum(absolute, 5.001e-5)
     return found.shape == expected.shape and np.allclose(found, expected, relative, absolute)
 
 
@@ -182,11 +208,15 @@ class Sampler(Exercise):
 
     ``run(step, rng)`` uses the step to make a few thousand draws: a vector, or a matrix with a
     column for each quantity. The allowance comes from the draws' own Monte Carlo error.
+
+    Many steps reach the same distribution. ``method(step, rng)`` gives a hint if the step is not
+    the one that was asked for.
     """
 
     run: Callable[[Callable[..., Any], Generator], Any]
     mean: Any
     sd: Any
+    method: Callable[[Callable[..., Any], Generator], str | None] = lambda step, rng: None
 
     def _moments(self, step: Callable[..., Any]) -> Any:
         """Summarise z and z² - 1 of the standardised draws z. None if the chain is unusable."""
@@ -206,7 +236,7 @@ class Sampler(Exercise):
             found is not None
             and (found["mean"].abs() < _STANDARD_ERRORS * found["mcse_mean"]).all()
         ):
-            return None
+            return self.method(answer, np.random.default_rng(0))
 
         def resembles(step: Callable[..., Any]) -> bool:
             known = self._moments(step)
@@ -227,3 +257,47 @@ class Property(Exercise):
 
     def fault(self, answer: Any) -> str | None:
         return self.test(answer)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Built(Exercise):
+    """The answer is a model from ``define_model``. Any way of writing the same model will do.
+
+    Attributes
+    ----------
+    likelihood
+        Given draws by name, with a row for each draw, the distribution of the observed column.
+    priors
+        Given such draws from the priors, each named parameter's distribution.
+    grouped
+        The parameters that have a value for each row.
+    """
+
+    data: pd.DataFrame
+    observed: str
+    likelihood: Callable[[dict[str, Any]], Any]
+    priors: Mapping[str, Callable[[dict[str, Any]], Any]]
+    grouped: Sequence[str] = ()
+
+    def _by_name(self, draws: xr.Dataset) -> dict[str, Any]:
+        return {n: draws[n].to_numpy().reshape(draws.sizes["draw"], -1) for n in self.priors}
+
+    def fault(self, answer: Any) -> str | None:
+        if not hasattr(answer, "prior_predictive"):
+            return "Give the model itself, as define_model returned it."
+        before = answer.prior_predictive(self.data, draws=1500, seed=0)
+        if lacking := [name for name in (*self.priors, self.observed) if name not in before]:
+            return f"The model has nothing called {lacking[0]!r}."
+        values = self._by_name(before)
+        if shared := [name for name in self.grouped if values[name].shape[1] < len(self.data)]:
+            return f"{shared[0]!r} needs a value for each group."
+        for name, prior in self.priors.items():
+            if stats.kstest(prior(values).cdf(values[name]).ravel(), "uniform").pvalue < 1e-5:
+                return f"The prior for {name!r} is not the one that was asked for."
+        with warnings.catch_warnings(action="ignore"):  # any points will do to compare at
+            fit = answer.fit(self.data, draws=8, warmup=8, chains=1, seed=0, progress=False)
+        distribution = self.likelihood(self._by_name(fit.posterior))
+        wanted = distribution.logpmf(self.data[self.observed].to_numpy())
+        if not _close(log_likelihood(fit), wanted, 1e-6, 1e-9):
+            return f"The priors are right, and the likelihood is not. {self.hint}"
+        return None

@@ -1,0 +1,1 @@
+"""Graded assignments, with a different truth for each student."""
