@@ -12,6 +12,7 @@ import numpy as np
 
 import toolkit
 from benchmarks.designs import DESIGNS
+from toolkit.inference.priors import every_prior
 from toolkit.inference.storage import FORMAT
 
 FOLDER = Path(__file__).parents[1] / f"tests/saved_fits/format_{FORMAT}"
@@ -31,7 +32,7 @@ if __name__ == "__main__":
             "seed": fit.seed,
             "notes": fit.notes,
             "options": fit.options,
-            "priors": {prior: repr(value) for prior, value in fit.priors.items()},
+            "priors": {prior: repr(value) for prior, value in every_prior(fit.priors).items()},
             "data": fit.data.to_csv(index=False, lineterminator="\n"),
             "posterior": {
                 variable: (draws.dims, float(np.nansum(draws)))

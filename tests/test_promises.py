@@ -10,6 +10,7 @@ import pytest
 
 import toolkit
 from scripts.list_interface import interface
+from toolkit.inference.priors import every_prior
 from toolkit.inference.storage import FORMAT
 
 HERE = Path(__file__).parent
@@ -39,7 +40,9 @@ def test_a_fit_saved_by_an_earlier_release_opens_whole(version, name):
         record["notes"],
     )
     assert record["options"].items() <= fit.options.items()
-    assert record["priors"].items() <= {k: repr(v) for k, v in fit.priors.items()}.items()
+    assert (
+        record["priors"].items() <= {k: repr(v) for k, v in every_prior(fit.priors).items()}.items()
+    )
     assert fit.data.to_csv(index=False, lineterminator="\n") == record["data"]
     for variable, (dims, total) in record["posterior"].items():
         assert list(fit.posterior[variable].dims) == dims
@@ -55,3 +58,8 @@ def test_importing_the_toolkit_loads_nothing_heavy_and_short_names_are_the_same_
         "assert fit is full.fit and toolkit.zipcode is full"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_loop_over_the_default_priors_meets_only_those_of_the_papers_form():
+    assert len(toolkit.svi2rt.Priors().items()) == 9
+    assert dict(toolkit.svi2rt.Priors(growth=toolkit.Normal(0, 1)).items())["growth"].sd == 1

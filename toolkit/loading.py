@@ -11,7 +11,7 @@ from toolkit.defining.model import describe
 from toolkit.errors import DataError
 from toolkit.inference.fit import Fit, restore
 from toolkit.inference.model import Model, model_of
-from toolkit.inference.priors import Unsaved, from_record
+from toolkit.inference.priors import Unsaved, every_prior, from_record
 from toolkit.inference.storage import Saved, read_fit
 
 
@@ -40,7 +40,7 @@ def _stand_in(saved: Saved) -> Model:
 
 
 def _with_model(saved: Saved, model: Model, path: Any) -> Fit:
-    settings, defaults = saved.settings, dict(model.priors().items())
+    settings, defaults = saved.settings, every_prior(model.priors())
     other = f"{path} was not fitted with this model"
     if model.name != settings["model"]:
         raise DataError(f"{other}, {model.name!r}, but with {settings['model']!r}.")

@@ -12,6 +12,7 @@ from tests.models.test_every_model import small_fit
 from tests.reporting.by_hand import assert_says, pooled
 from toolkit import Beta, betabinomial, prison, zipcode
 from toolkit.inference.fit import answer, as_text
+from toolkit.inference.priors import every_prior
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::toolkit.ConvergenceWarning", "ignore::toolkit.DataWarning"
@@ -89,7 +90,7 @@ def test_regions_that_differ_by_more_than_the_model_allows():
 def test_every_answer_says_whose_belief_it_rests_on_and_has_words_for_its_names(name):
     fit = small_fit(name)
     assert "rests on" in answer(fit)[-1]
-    assert {*fit.model.headline, *dict(fit.priors.items())} <= set(fit.model.words)
+    assert {*fit.model.headline, *every_prior(fit.priors)} <= set(fit.model.words)
 
 
 @pytest.mark.parametrize("slope", [-0.15, 0.15])

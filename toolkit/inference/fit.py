@@ -24,6 +24,7 @@ from toolkit.inference.model import Model, model_name
 from toolkit.inference.priors import (
     changed,
     chosen_by_user,
+    every_prior,
     from_record,
     priors_or_default,
     to_record,
@@ -111,7 +112,7 @@ class Fit:
         ``fit.refit(sensitivity=toolkit.Beta(4, 6), draws=2000)``.
         """
         priors = priors_or_default(self.model.priors, changes.pop("priors", self.priors))
-        named = {name: changes.pop(name) for name, _ in priors.items() if name in changes}
+        named = {name: changes.pop(name) for name in every_prior(priors) if name in changes}
         kept = dict(self.options)
         if not is_general(kept) and (is_general(changes) or changes.get("found") is not None):
             paper = self.model.paper_options.items()
@@ -156,7 +157,9 @@ def chosen_names(fit: Fit, names: str | Sequence[str] | None = None) -> list[str
 
 def _in_use(fit: Fit, kind: Any) -> dict[str, Any]:
     unused = fit.model.unused_priors(fit) if fit.model.unused_priors else ()
-    return {n: v for n, v in fit.priors.items() if isinstance(v, kind) and n not in unused}
+    return {
+        n: v for n, v in every_prior(fit.priors).items() if isinstance(v, kind) and n not in unused
+    }
 
 
 def priors_in_use(fit: Fit) -> dict[str, Distribution]:
@@ -223,7 +226,7 @@ def as_bytes(fit: Fit) -> bytes:
 
 def restore(saved: Saved, model: Model) -> Fit:
     """The fit that a file holds, given its model."""
-    settings, usual = saved.settings, dict(model.priors().items())
+    settings, usual = saved.settings, every_prior(model.priors())
     priors = from_record(settings["priors"])
     chosen = settings.get("chosen_priors", [n for n, prior in priors.items() if prior != usual[n]])
     return Fit(

@@ -5,7 +5,7 @@ import inspect
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields, is_dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from toolkit.inference.distributions import FAMILIES, Distribution, FromScipy
 
@@ -33,6 +33,8 @@ class PriorSet:
     Fields that are not declared with :func:`prior` hold fixed numbers.
     """
 
+    _GENERAL_ONLY: ClassVar[tuple[str, ...]] = ()
+
     def __post_init__(self) -> None:
         # A form with other defaults must tell a prior that was set from one that was left alone.
         chosen = {f.name for f in fields(self) if getattr(self, f.name) is not f.default}
@@ -42,15 +44,23 @@ class PriorSet:
                 _check(declared.name, getattr(self, declared.name), **declared.metadata)
 
     def __repr__(self) -> str:
-        lines = "".join(f"    {name}={_written(value)},\n" for name, value in self.items())
+        lines = "".join(
+            f"    {name}={_written(value)},\n" for name, value in every_prior(self).items()
+        )
         return f"{type(self).__name__}(\n{lines})"
 
     def items(self) -> list[tuple[str, Any]]:
-        """The (name, prior) pairs."""
-        return [(declared.name, getattr(self, declared.name)) for declared in fields(self)]
+        """The (name, prior) pairs: the paper's form's, and any of the general form's that were set."""
+        left_out = set(self._GENERAL_ONLY) - chosen_by_user(self)
+        return [(name, value) for name, value in every_prior(self).items() if name not in left_out]
 
 
 Priors = TypeVar("Priors", bound=PriorSet)
+
+
+def every_prior(priors: PriorSet) -> dict[str, Any]:
+    """Every field by its name, whichever form it belongs to."""
+    return {declared.name: getattr(priors, declared.name) for declared in fields(priors)}
 
 
 def priors_or_default(kind: type[Priors], priors: Any) -> Priors:
@@ -80,7 +90,7 @@ def changed(
 
 def with_defaults(priors: Priors, defaults: Mapping[str, Any]) -> Priors:
     """The user's own priors; and for the rest these defaults, or else the class's."""
-    chosen, usual = chosen_by_user(priors), dict(type(priors)().items()) | dict(defaults)
+    chosen, usual = chosen_by_user(priors), every_prior(type(priors)()) | dict(defaults)
     return changed(priors, {name: v for name, v in usual.items() if name not in chosen}, chosen)
 
 
@@ -110,7 +120,7 @@ def to_record(priors: PriorSet) -> dict[str, Any]:
         prior = Unsaved(_written(prior)) if callable(prior) else prior
         return {"family": type(prior).__name__, **asdict(prior)} if is_dataclass(prior) else prior  # type: ignore[arg-type]
 
-    return {name: record(prior) for name, prior in priors.items()}
+    return {name: record(prior) for name, prior in every_prior(priors).items()}
 
 
 def from_record(record: dict[str, Any]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from toolkit.arrays import Array
 from toolkit.inference.diagnostics import flatten
 from toolkit.inference.fit import Fit, chosen_names, priors_in_use, require_fit
 from toolkit.inference.model import Model, call_with
-from toolkit.inference.priors import changed
+from toolkit.inference.priors import changed, every_prior
 from toolkit.inference.studies import run_study
 
 Names = str | Sequence[str] | None
@@ -190,7 +190,7 @@ def prior_grid(
         grid, the summary, and whether that fit ``converged``.
     """
     require_fit(fit)
-    known = [name for name, _ in fit.priors.items()]
+    known = list(every_prior(fit.priors))
     if unknown := [name for name in grid if name not in known]:
         raise ValueError(f"This model has no prior {unknown[0]!r}. It has: {', '.join(known)}.")
     for name, values in grid.items():

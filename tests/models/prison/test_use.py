@@ -32,7 +32,7 @@ def test_an_untidy_table_is_mended_and_announced(quick, untidy):
     with pytest.warns(DataWarning):
         fit = quick(untidy, link="log")
     for words in (
-        "Sunday",
+        "begin on Sunday",
         "averaged",
         "no sample for 1 ",
         "not detected in 1 ",

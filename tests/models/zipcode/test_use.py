@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import toolkit
 from tests.checks import assert_within_error
 from toolkit import DataError, DataWarning, zipcode
 
@@ -92,8 +93,10 @@ def test_the_map_shades_each_area_by_its_own_rate():
     reported, _ = zipcode.plot_map(fit, sim.shapes)
     rates = sim.data["cases"] / sim.data["population"]
     np.testing.assert_allclose(reported.collections[0].get_array(), rates)
-    with pytest.raises(DataError, match="'00006' is in the data but not on the map"):
+    with pytest.warns(toolkit.DataWarning, match="no shape for 00006"):
         zipcode.plot_map(fit, zipcode.simulate(5, seed=1).shapes)
+    with pytest.raises(DataError, match="'00003' is in the data but not on the map"):
+        zipcode.plot_map(fit, zipcode.simulate(2, seed=1).shapes)
 
 
 @pytest.fixture(scope="module")

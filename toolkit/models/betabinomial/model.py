@@ -31,7 +31,7 @@ from toolkit.data.covariates import as_names
 from toolkit.inference.density import Parameters, plain_density
 from toolkit.inference.distributions import Distribution, Exponential, Gamma, HalfNormal, Normal
 from toolkit.inference.forms import form_options
-from toolkit.inference.priors import POSITIVE, PriorSet, prior
+from toolkit.inference.priors import POSITIVE, PriorSet, every_prior, prior
 
 from . import general
 
@@ -106,6 +106,7 @@ class Priors(PriorSet):
     growth_sd: Distribution = prior(HalfNormal(2), within=POSITIVE)
     test_growth: Normal = prior(Normal(0, 5), **_REAL)
     testing: Distribution = prior(Exponential(1), within=POSITIVE)
+    _GENERAL_ONLY = ("level_sd", "growth_sd", "test_growth", "testing")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -132,7 +133,7 @@ def priors_of(priors: Priors, is_general: bool, covariates: bool) -> dict[str, D
     """The distributions that have a part in this form, with or without covariates."""
     absent = [*(general.ONLY_PAPER if is_general else general.ONLY_GENERAL), "base_positivity"]
     absent += EFFECTS * (not covariates)
-    return {name: belief for name, belief in priors.items() if name not in absent}
+    return {name: belief for name, belief in every_prior(priors).items() if name not in absent}
 
 
 def days_in_a_row(data: pd.DataFrame) -> int:

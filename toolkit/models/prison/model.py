@@ -78,6 +78,7 @@ class Priors(PriorSet):
     drift_sd: float = 1.0
     reporting_sd: float = 1.0
     shape: float = 1.0
+    _GENERAL_ONLY = ("reported_intercept",)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -8,7 +8,7 @@ import numpy as np
 from toolkit.data.reading import Source
 from toolkit.inference.fit import Fit, finish_fit, label_draws
 from toolkit.inference.model import Model, model_name
-from toolkit.inference.priors import priors_or_default
+from toolkit.inference.priors import every_prior, priors_or_default
 from toolkit.inference.rehearsal import ready_to_sample
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import Run, run_chains
@@ -115,7 +115,7 @@ def fit(
 
 def _unused_priors(fit: Fit) -> list[str]:
     used = dict(estimated(fit.priors, course_of(fit).periods))
-    return [name for name, _ in fit.priors.items() if name not in used]
+    return [name for name in every_prior(fit.priors) if name not in used]
 
 
 MODEL = Model(

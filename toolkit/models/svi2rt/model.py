@@ -77,6 +77,7 @@ class Priors(PriorSet):
     sensitivity: Distribution = prior(Beta(71, 38.3), within=PROBABILITY)
     growth: Distribution = prior(Normal(0, 2.5), families=(Normal,))
     vaccinated_risk: Distribution = prior(Beta(2, 2), within=POSITIVE)
+    _GENERAL_ONLY = ("growth", "vaccinated_risk")
 
     def __post_init__(self) -> None:
         for name in ("specificity", "sensitivity"):
@@ -84,7 +85,7 @@ class Priors(PriorSet):
         super().__post_init__()
 
 
-PARAMETERS = tuple(name for name, _ in Priors().items())[:9]  # in the order that the solver expects
+PARAMETERS = tuple(name for name, _ in Priors().items())  # in the order that the solver expects
 PER_DATE = dict.fromkeys(("seroprevalence", "positive"), ("date",)) | {"growth": ("period",)}
 
 

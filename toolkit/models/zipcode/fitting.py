@@ -16,7 +16,7 @@ from toolkit.inference.exhibits import by_share_found
 from toolkit.inference.fit import Fit, finish_fit, label_draws
 from toolkit.inference.forms import Found, is_general
 from toolkit.inference.model import Exhibit, Model, model_name
-from toolkit.inference.priors import priors_or_default, with_defaults
+from toolkit.inference.priors import every_prior, priors_or_default, with_defaults
 from toolkit.inference.rehearsal import ready_to_sample
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import Run, Tick, run_chains, stack
@@ -160,7 +160,7 @@ def _unused_priors(fit: Fit) -> list[str]:
         return [*SURVEY_ACCURACY, *["prevalence"] * ("intercept" in fit.posterior)]
     surveyed = "survey" in fit.options
     used = [*shared_priors(fit.priors, fit.data, surveyed), *SURVEY_ACCURACY * surveyed]
-    return [name for name, _ in fit.priors.items() if name not in used]
+    return [name for name in every_prior(fit.priors) if name not in used]
 
 
 def _note_impossible_rates(table: Table, priors: Priors) -> None:

@@ -84,6 +84,10 @@ class Priors(PriorSet):
     found_sd: Distribution = prior(HalfNormal(0.3), within=POSITIVE)
     survey_sensitivity: Distribution | float = TYPICAL_SENSITIVITY
     survey_specificity: Distribution | float = TYPICAL_SPECIFICITY
+    _GENERAL_ONLY = (
+        *("prevalence_sd", "found_intercept", "found_effect", "found_tilt", "found_sd"),
+        *("survey_sensitivity", "survey_specificity"),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

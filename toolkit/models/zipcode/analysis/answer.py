@@ -21,7 +21,7 @@ from toolkit.inference.forms import (
     share_in_words,
     whose_belief,
 )
-from toolkit.inference.priors import chosen_by_user
+from toolkit.inference.priors import chosen_by_user, every_prior
 from toolkit.intervals import ends, in_words
 
 from ..general import SURVEY_ACCURACY, positive_rate
@@ -198,7 +198,9 @@ def answers(fit: Fit) -> dict[str, xr.DataArray]:
 def assumptions(fit: Fit) -> dict[str, dict[str, Any]]:
     """Other values for what this fit takes as fixed."""
     falls = dict(zip(SURVEY_ACCURACY, (0.9, 0.995), strict=True)) if "survey" in fit.options else {}
-    fixed = {name: value for name, value in fit.priors.items() if isinstance(value, float)}
+    fixed = {
+        name: value for name, value in every_prior(fit.priors).items() if isinstance(value, float)
+    }
     return other_numbers(
         fit, **{name: fixed[name] * falls[name] for name in falls if name in fixed}
     )
