@@ -1,7 +1,7 @@
 """Make a deck from each built chapter, beside it: make_slides.py HTML_FOLDER.
 
-A slide is one of the chapter's equations, figures, tables, explorers or questions, under its
-section's heading. The paragraphs that lead up to it become its notes.
+A slide is one of the chapter's equations, short programs, figures, tables, explorers or questions,
+under its section's heading. The paragraphs that lead up to it become its notes.
 """
 
 import sys
@@ -14,7 +14,8 @@ from bs4 import BeautifulSoup
 
 from toolkit.course.contents import reading_order
 
-_SHOWN = ".uncounted-explorer, .cell_output img, div.math, table, blockquote"
+_SHOWN = ".uncounted-explorer, .cell_output img:not(div.text_html img), div.math, table, blockquote"
+_MOST_LINES = 20
 _STYLE = """
 html { scroll-snap-type: y mandatory; font: 22px/1.4 system-ui, sans-serif; color: #222; }
 body { margin: 0; }
@@ -28,6 +29,7 @@ blockquote { border-left: 5px solid #e69f00; margin: 0; padding-left: 1rem; font
 table { margin: auto; border-collapse: collapse; border: 0; font-size: 0.8rem; }
 td, th { border: 0; border-bottom: 1px solid #ccc; padding: 0.2rem 0.6rem; }
 td p, th p { margin: 0; }
+pre { font-size: 0.72rem; white-space: pre-wrap; } .k, .kn { color: #0072b2; } .c1 { color: #666; }
 details { font-size: 0.75rem; } summary { color: #666; cursor: pointer; }
 """
 _KEYS = """addEventListener("keydown", (event) => {
@@ -41,6 +43,12 @@ def _slide(heading: str, body: str, notes: list[str]) -> str:
     return f"<section><h2>{escape(heading)}</h2><div>{body}</div>{folded}</section>"
 
 
+def _is_a_lesson(code: Any) -> bool:
+    """Whether code defines a function or a model, and is short enough for a slide."""
+    text = code.get_text()
+    return ("def " in text or "define_model(" in text) and text.count("\n") <= _MOST_LINES
+
+
 def _slides_of(section: Any) -> Iterator[str]:
     blocks = section.find_all(recursive=False)
     title = next(block for block in blocks if block.name in ("h1", "h2", "h3"))
@@ -50,6 +58,7 @@ def _slides_of(section: Any) -> Iterator[str]:
     for at, block in enumerate(blocks):
         text, after = block.get_text(), blocks[at + 1 : at + 3]
         shown = [block] if block.css.match(_SHOWN) else block.select(_SHOWN)
+        shown = [*filter(_is_a_lesson, block.select(":scope > .cell_input pre")), *shown]
         if block.name == "section":
             yield from _slides_of(block)
         elif heading == "Summary" and block.name in ("ul", "ol"):
@@ -59,6 +68,9 @@ def _slides_of(section: Any) -> Iterator[str]:
                 yield _slide("A question", f"{blocks[at - 1]}{block}", [])
         elif text.startswith("Predict."):
             yield _slide(heading, f"<blockquote>{block}</blockquote>", notes)
+            notes = []
+        elif "math" in block.get("class", ()) and notes:  # an equation ends a sentence
+            yield _slide(heading, notes[-1] + str(block), notes[:-1])
             notes = []
         elif shown and block.name != "details":
             lesson = map(str, after) if block.select(".uncounted-explorer") else ()

@@ -262,7 +262,7 @@ def test_every_kind_of_explorer_on_a_built_page(folder, page, python):
     maps.locator(".plot").first.tap()
     expect(maps.locator(".tip").first).to_contain_text("%")
     maps.get_by_role("slider").tap(position={"x": 3, "y": 10})
-    expect(maps.locator("output")).to_have_text("40.0%")
+    expect(maps.locator("output")).to_have_text("40%")
 
 
 @pytest.fixture

@@ -147,3 +147,17 @@ def test_the_website_folds_a_solution_under_each_exercise(chapter):
     ]
     assert len(folds) == len(exercises_of(chapter))
     assert all("```python" in fold and "SOLUTION" not in fold for fold in folds)
+
+
+def test_a_model_may_be_written_in_another_way():
+    non_centred = toolkit.define_model(
+        "another",
+        priors={"z": stats.norm(), "spread": stats.halfnorm(0, 0.5), "centre": stats.norm(-4, 1)},
+        groups={"z": "clinic"},
+        derived={"log_rate": lambda centre, spread, z: centre + spread * z},
+        observed="cases",
+        likelihood=lambda data, log_rate: stats.poisson(
+            np.exp(log_rate + np.log(data["person_years"]))
+        ),
+    )
+    assert check("building", 4, non_centred)

@@ -50,7 +50,7 @@ class PriorSet:
         return f"{type(self).__name__}(\n{lines})"
 
     def items(self) -> list[tuple[str, Any]]:
-        """The (name, prior) pairs: the paper's form's, and any of the general form's that were set."""
+        """The (name, prior) pairs: the paper's, and any of the general form's that were set."""
         left_out = set(self._GENERAL_ONLY) - chosen_by_user(self)
         return [(name, value) for name, value in every_prior(self).items() if name not in left_out]
 

@@ -110,14 +110,14 @@ def _round_values(span: Range) -> Any:
     return step * np.arange(math.ceil(span.low / step), math.floor(span.high / step) + 1)
 
 
-def _fine_enough(form: str, values: Sequence[float]) -> str:
-    """The format with any further decimals that it needs, so that a label is its value exactly."""
-    if not (found := re.fullmatch(r"(.*)\.(\d+)([f%])", form)):
-        return form
-    shown, decimals = np.array(values) * (100 if found[3] == "%" else 1), int(found[2])
-    while not np.allclose(shown.round(decimals), shown, rtol=1e-9, atol=0):
-        decimals += 1
-    return f"{found[1]}.{decimals}{found[3]}"
+def _label(value: float, form: str) -> str:
+    """The value, with any further decimals that it needs to be exact."""
+    if found := re.fullmatch(r"(.*)\.(\d+)([f%])", form):
+        shown, decimals = value * (100 if found[3] == "%" else 1), int(found[2])
+        while not math.isclose(round(shown, decimals), shown):
+            decimals += 1
+        form = f"{found[1]}.{decimals}{found[3]}"
+    return format(value, form)
 
 
 def _continuous(argument: str, span: Range, default: Any) -> Control:
@@ -140,7 +140,7 @@ def _continuous(argument: str, span: Range, default: Any) -> Control:
         stops = np.abs(scale[:, None] - even).argmin(axis=0).tolist()
         if 0 < (nearest := int(np.abs(even - scale[start]).argmin())) < len(stops) - 1:
             stops[nearest] = start
-    labels = [format(value, _fine_enough(span.format, values)) for value in values]
+    labels = [_label(value, span.format) for value in values]
     shares = ((scale - scale[0]) / np.ptp(scale)).round(5).tolist()
     return Control(argument, "range", values, labels, start, sorted({*stops, start}), shares)
 
