@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from benchmarks.cases import Case
 from benchmarks.peers import Job, Peer
 from benchmarks.peers.inputs import INPUTS
 from benchmarks.processes import in_new_process
@@ -56,18 +57,15 @@ class Ours:
     inputs: dict[str, Any]
 
 
-def measure_ours(
-    model: str, data: pd.DataFrame, options: dict[str, Any], quantities: list[str], seeds: list[int]
-) -> Ours:
+def measure_ours(case: Case, seeds: list[int]) -> Ours:
     """Fit with an empty cache, then with a full one, and then for each seed in a warm process."""
+    model, (data, options) = case.model, case.make()
     with TemporaryDirectory() as temporary:
         first, cached = (
             in_new_process("first_fit", model, data, options, seeds[0], cache=Path(temporary))
             for _ in range(2)
         )
-        fits = in_new_process(
-            "warm_fits", model, data, options, quantities, seeds, cache=Path(temporary)
-        ).value
+        fits = in_new_process("warm_fits", case.program, seeds, cache=Path(temporary)).value
     results = [
         Result(
             name="toolkit",
@@ -83,8 +81,10 @@ def measure_ours(
         for fit in fits
     ]
     middle = sorted(results, key=lambda result: result.speed)[(len(results) - 1) // 2]
-    inputs = INPUTS[model](fits[0]["table"], options)
-    return Ours(model, middle, median(fit["wall"] for fit in fits), fits[0]["posterior"], inputs)
+    inputs = INPUTS[case.program](fits[0]["table"], options)
+    return Ours(
+        case.program, middle, median(fit["wall"] for fit in fits), fits[0]["posterior"], inputs
+    )
 
 
 def label_like(ours: xr.Dataset, draws: dict[str, Any]) -> xr.Dataset:
@@ -108,19 +108,21 @@ def share_needed(posterior: xr.Dataset) -> float | None:
     return None
 
 
-def measure_peer(ours: Ours, peer: Peer, seed: int, python: str) -> Result:
-    """Time the start-up with an empty cache, and then make one full run with that cache.
+def measure_peer(
+    ours: Ours, peer: Peer, seed: int, python: str, cache: Path, start_ups: dict[str, float]
+) -> Result:
+    """Make one full run. Before an engine's first, time its start-up with an empty ``cache``.
 
     The peer is credited with stopping as soon as its draws had converged, and is not charged for
     checking that.
     """
-    with TemporaryDirectory() as temporary:
-        quantities, cache = list(map(str, ours.posterior.data_vars)), Path(temporary)
-        job = Job(ours.model, peer, ours.inputs, quantities, seed, cache)
+    job = Job(ours.model, peer, ours.inputs, list(map(str, ours.posterior.data_vars)), seed, cache)
+    if peer.engine not in start_ups:
         # Without warm-up, NUTS can take a thousand steps a draw, so there are only a few.
         short = replace(job, peer=peer._replace(warmup=_SHORT_RUN, draws=2))
         cold = in_new_process("peer_sample", short, cache=cache, python=python)
-        full = in_new_process("peer_sample", job, cache=cache, python=python)
+        start_ups[peer.engine] = cold.value.began - cold.started
+    full = in_new_process("peer_sample", job, cache=cache, python=python)
     sampled = full.value
     posterior = label_like(ours.posterior, sampled.draws)
     needed = share_needed(posterior)
@@ -132,7 +134,7 @@ def measure_peer(ours: Ours, peer: Peer, seed: int, python: str) -> Result:
         summary=summarise(posterior),
         iterations=f"{posterior.sizes['chain']} × ({peer.warmup:,} + {peer.draws:,})",
         cpu=sampled.cpu,
-        first_seconds=cold.value.began - cold.started + sampling,
+        first_seconds=start_ups[peer.engine] + sampling,
         cached_seconds=sampled.began - full.started + sampling,
         converged=needed is not None,
         megabytes=full.megabytes,

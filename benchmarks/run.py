@@ -1,4 +1,4 @@
-"""Time each model beside the same model in PyMC, JAGS and Stan, and print Markdown tables.
+"""Time each model beside the same model in Stan, PyMC, NumPyro and JAGS, and print the tables.
 
 The exit status is 1 if a sampler fails, or if a converged peer disagrees with our posterior.
 """
@@ -6,10 +6,12 @@ The exit status is 1 if a sampler fails, or if a converged peer disagrees with o
 import argparse
 import sys
 from functools import partial
-from importlib import import_module
+from pathlib import Path
 from statistics import median
+from tempfile import TemporaryDirectory
 
 from benchmarks import report
+from benchmarks.cases import TIMED
 from benchmarks.measure import Ours, Result, measure_ours, measure_peer
 from benchmarks.peers import PEERS, Peer
 from benchmarks.processes import TaskFailed, in_new_process
@@ -18,8 +20,8 @@ from toolkit.errors import DataError
 say = partial(print, end="\n\n", flush=True)
 _METHOD = """\
 ESS is the bulk effective sample size. CPU seconds include warm-up, and leave out imports,
-compiling and diagnostics. "First ever" and "Cached" are wall seconds from a new process to R-hat
-at most 1.01 and ESS at least 400, with an empty and a full cache of compiled code. Ours are timed
+compiling, reading and checks. "First ever" and "Cached" are wall seconds from a new process to
+R-hat at most 1.01 and ESS at least 400, with an empty and a full cache of code. Ours are timed
 whole. A peer's are its measured start-up, plus the part of its one full run that it needed;
 ">" marks a lower bound, where it did not converge. Memory is that of the largest process, cached.\
 """
@@ -32,10 +34,7 @@ def _arguments() -> argparse.Namespace:
         "--quick", action="store_true", help="short runs, to check that everything works"
     )
     parser.add_argument(
-        "--both-matrices", action="store_true", help="also run nutpie with its other mass matrix"
-    )
-    parser.add_argument(
-        "--peer-python", default=sys.executable, help="a Python that has PyMC and nutpie"
+        "--peer-python", default=sys.executable, help="a Python with the benchmarks extra"
     )
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
@@ -46,23 +45,23 @@ def _arguments() -> argparse.Namespace:
 
 def _peers(model: str, arguments: argparse.Namespace) -> list[Peer]:
     peers = list(PEERS[model])
-    if arguments.both_matrices:
-        peers += [p._replace(low_rank=not p.low_rank) for p in peers if p.engine == "nutpie"]
     if arguments.quick:
         peers = [p._replace(warmup=p.warmup // 2, draws=p.draws // 10) for p in peers]
     return peers
 
 
-def _run_peers(ours: Ours, arguments: argparse.Namespace) -> tuple[list[Result], list[str], bool]:
+def _run_peers(
+    ours: Ours, arguments: argparse.Namespace, cache: Path
+) -> tuple[list[Result], list[str], bool]:
     """The peers' results, a note on each, and whether all that ran were sound."""
     results, notes, sound = [], [], True
+    python, start_ups = arguments.peer_python, dict[str, float]()
     for peer in _peers(ours.model, arguments):
-        python = arguments.peer_python if peer.engine == "nutpie" else sys.executable
         try:
             if reason := in_new_process("peer_missing", peer.engine, python=python).value:
                 notes.append(f"- {peer.name} was skipped: {reason}.")
                 continue
-            result = measure_peer(ours, peer, arguments.seed, python)
+            result = measure_peer(ours, peer, arguments.seed, python, cache, start_ups)
         except TaskFailed as error:
             notes.append(f"- {peer.name} **FAILED**.\n\n```\n{error}\n```")
             sound = False
@@ -85,10 +84,8 @@ def main() -> int:
     seeds = [arguments.seed + repeat for repeat in range(1 if arguments.quick else 3)]
     for model in dict.fromkeys(arguments.models or PEERS):
         say(f"## {model}")
-        case = import_module(f"benchmarks.cases.{model}")
         try:
-            data, options = case.case()
-            ours = measure_ours(model, data, options, list(case.QUANTITIES), seeds)
+            ours = measure_ours(TIMED[model], seeds)
         except DataError as error:
             say(f"Skipped, for want of data: {error}")
             continue
@@ -96,7 +93,8 @@ def main() -> int:
             say(f"Our fit **FAILED**.\n\n```\n{error}\n```")
             all_sound = False
             continue
-        peers, notes, sound = _run_peers(ours, arguments)
+        with TemporaryDirectory() as cache:
+            peers, notes, sound = _run_peers(ours, arguments, Path(cache))
         all_sound &= sound
         say(report.speeds([ours.result, *peers]).rstrip())
         warm = f"- Our default fit takes {report.figure(ours.warm_seconds)} s in a warm process."

@@ -5,35 +5,50 @@ Both sizes are simulated, since real data would differ in more than size.
 
 import argparse
 import sys
-from importlib import import_module
 from operator import itemgetter
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from benchmarks import report
-from benchmarks.peers import PEERS
+from benchmarks.cases import outbreak, regions
 from benchmarks.processes import in_new_process
+from toolkit import prison, svi2rt, zipcode
 
 _SMALL, _LARGE = 1, 10
 _SHORT = {"chains": 1, "draws": 500}
-_MANY_AREAS = 3000
 _REPEATS = 3
 _METHOD = """\
-Each row is the middle of three fits in new processes: one chain of 500 draws at each scale, and the
-default for the large map. Time is the CPU time of the whole fit, warm-up and diagnostics included,
+Each row is the middle of three fits in new processes: one chain of 500 draws at each scale.
+Time is the CPU time of the whole fit, warm-up and diagnostics included,
 over the draws kept. Memory is the peak above that of a process which has loaded the compiled code.\
 """
 
 
+def _survey(scale: int) -> Any:
+    """Louisville's 29 days of testing, in 131, of 113 people each."""
+    rows = 29 * scale
+    days = np.arange(rows) * (max(rows, 131) - 1) // (rows - 1)
+    dates = pd.Timestamp("2021-04-23") + pd.to_timedelta(days, "D")
+    return svi2rt.simulate(pd.DataFrame({"date": dates, "tested": 113}), seed=1).data, {}
+
+
+# Tables so many times the size of those that are timed.
+_SCALED: dict[str, Any] = {
+    "zipcode": lambda scale: (zipcode.simulate(46 * scale, seed=1).data, {}),
+    "prison": lambda scale: (prison.simulate(14 * scale, seed=1).data, {}),
+    "svi2rt": _survey,
+    "betabinomial": lambda scale: regions(50 * scale),
+    "pogit": lambda scale: outbreak(79 * scale, 73),
+}
+
+
 def _cases(model: str) -> dict[str, tuple[Any, dict[str, Any]]]:
-    case = import_module(f"benchmarks.cases.{model}").case
     cases = {}
     for scale in (_SMALL, _LARGE):
-        data, options = case(scale)
+        data, options = _SCALED[model](scale)
         cases[f"scale {scale}"] = data, options | _SHORT
-    if model == "pogit":
-        simulate = import_module("toolkit.models.pogit").simulate
-        country = simulate(_MANY_AREAS, days=14, population=85_000, seed=1)
-        cases[f"{_MANY_AREAS:,} areas, 14 days"] = country.data, country.options
     return cases
 
 
@@ -69,10 +84,12 @@ def _rows(model: str) -> list[dict[str, str]]:
 def main() -> None:
     """Print each model's table as it finishes."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks.scaling", description=__doc__)
-    parser.add_argument("models", nargs="*", metavar="MODEL", help=f"any of {', '.join(PEERS)}")
-    models = parser.parse_args().models or list(PEERS)
-    if unknown := set(models) - set(PEERS):
-        parser.error(f"no model called {', '.join(sorted(unknown))}; there are {', '.join(PEERS)}")
+    parser.add_argument("models", nargs="*", metavar="MODEL", help=f"any of {', '.join(_SCALED)}")
+    models = parser.parse_args().models or list(_SCALED)
+    if unknown := set(models) - set(_SCALED):
+        parser.error(
+            f"no model called {', '.join(sorted(unknown))}; there are {', '.join(_SCALED)}"
+        )
     if sys.platform != "linux":
         parser.error("memory is read from /proc, so this needs Linux")
     print(f"{report.machine()}\n\n{_METHOD}\n", flush=True)

@@ -10,7 +10,7 @@ from typing import Any
 from benchmarks.peers import Job
 
 Options = dict[str, Any]
-_MOST_DOUBLINGS = 3
+_MOST_DRAWS = 8000
 
 
 def _model(name: str) -> Any:
@@ -18,21 +18,21 @@ def _model(name: str) -> Any:
 
 
 def _timed_fit(name: str, data: Any, options: Options, seed: int) -> tuple[Any, float, float]:
-    """A fit, its wall seconds, and its CPU seconds without the convergence check that ends it."""
+    """A fit, its wall seconds, and the CPU seconds between reading the table and checking it."""
     from unittest.mock import patch
 
-    fit_model, finishing = _model(name).fit, import_module("toolkit.inference.fit")
-    diagnose, checks = finishing.diagnose, []
+    fitting, spent = _model(f"{name}.fitting"), []
+    run_on = fitting.run_on
 
-    def timed_diagnose(*arguments: Any) -> Any:
-        before, result = time.process_time(), diagnose(*arguments)
-        checks.append(time.process_time() - before)
+    def timed(*arguments: Any) -> Any:
+        before, result = time.process_time(), run_on(*arguments)
+        spent.append(time.process_time() - before)
         return result
 
-    with patch.object(finishing, "diagnose", timed_diagnose):
-        wall, cpu = time.perf_counter(), time.process_time()
-        fit = fit_model(data, **options, seed=seed, progress=False)
-        return fit, time.perf_counter() - wall, time.process_time() - cpu - sum(checks)
+    with patch.object(fitting, "run_on", timed):
+        began = time.perf_counter()
+        fit = fitting.fit(data, **options, seed=seed, progress=False)
+        return fit, time.perf_counter() - began, spent[0]
 
 
 def import_toolkit() -> float:
@@ -43,23 +43,23 @@ def import_toolkit() -> float:
 
 
 def first_fit(name: str, data: Any, options: Options, seed: int) -> tuple[float, bool]:
-    """When a fit was ready, and whether it had converged. One that has not is redone, longer."""
-    fit = _model(name).fit(data, **options, seed=seed, progress=False)
-    for _ in range(_MOST_DOUBLINGS):
-        if not fit.converged:
-            fit = fit.refit(draws=2 * fit.options["draws"], progress=False)
+    """When a fit was ready, and whether it had converged. One that is nearly there runs on."""
+    fit = _model(name).fit(data, **options, max_draws=_MOST_DRAWS, seed=seed, progress=False)
     return time.time(), fit.converged
 
 
-def warm_fits(
-    name: str, data: Any, options: Options, quantities: list[str], seeds: list[int]
-) -> list[dict[str, Any]]:
+def warm_fits(program: str, seeds: list[int]) -> list[dict[str, Any]]:
     """A default fit for each seed, after a short one that loads the compiled code."""
+    from benchmarks.cases import TIMED
+
+    case = TIMED[program]
+    name, (data, options) = case.model, case.make()
     _model(name).fit(data, **options, draws=20, chains=1, seed=0, progress=False)
     results = []
     for seed in seeds:
         fit, wall, cpu = _timed_fit(name, data, options, seed)
-        kept = {"posterior": fit.posterior[quantities], "table": fit.data, "options": fit.options}
+        posterior = fit.posterior[case.quantities(fit)]
+        kept = {"posterior": posterior, "table": fit.data, "options": fit.options}
         results.append({**kept, "wall": wall, "cpu": cpu})
     return results
 

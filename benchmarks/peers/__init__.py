@@ -1,4 +1,7 @@
-"""The same five models in other software, each written to be as fast as we could make it.
+"""The same five models in other software.
+
+Each paper's form is written to be as fast as we could make it. The general forms are written
+plainly, in Stan alone.
 
 A peer imports nothing from the toolkit, so it can run in another environment, and its agreement
 with our draws is independent evidence. Each engine has ``missing()``, which says why it cannot
@@ -13,6 +16,7 @@ Two models have no JAGS version:
 """
 
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,33 +25,59 @@ PROGRAMS = Path(__file__).parent / "programs"
 
 
 class Peer(NamedTuple):
-    """An engine, and each chain's budget of iterations. Only nutpie reads ``low_rank``."""
+    """An engine, each chain's budget of iterations, and how NUTS is set, where it is NUTS.
+
+    A ``correlated`` mass matrix is dense, or for nutpie low-rank. Any other is diagonal.
+    """
 
     engine: str
     warmup: int
     draws: int
-    low_rank: bool = False
+    correlated: bool = False
+    tree_depth: int = 10
+    acceptance: float = 0.8
 
     @property
     def name(self) -> str:
         """What the tables call it."""
         if self.engine == "nutpie":
-            return f"PyMC, nutpie ({'low-rank' if self.low_rank else 'diagonal'})"
-        return {"jags": "JAGS", "stan": "Stan"}[self.engine]
+            return f"PyMC, nutpie ({'low-rank' if self.correlated else 'diagonal'})"
+        names = {"jags": "JAGS", "stan": "Stan, rstan", "stanli": "Stan, stanli"}
+        return names.get(self.engine, "NumPyro")
 
 
+def _nutpie(warmup: int, draws: int) -> list[Peer]:
+    return [Peer("nutpie", warmup, draws, correlated) for correlated in (False, True)]
+
+
+# By program. The first of each is stanli, which also makes the references.
 PEERS = {
-    "zipcode": (Peer("nutpie", 300, 2000), Peer("jags", 300, 4000)),
-    "prison": (Peer("nutpie", 300, 1000), Peer("jags", 200, 2000)),
-    "svi2rt": (Peer("stan", 200, 1000),),
-    "betabinomial": (Peer("nutpie", 300, 1000, low_rank=True),),
-    "pogit": (Peer("nutpie", 200, 1000), Peer("jags", 100, 300)),
+    "zipcode": [Peer("stanli", 300, 2000), *_nutpie(300, 2000), Peer("jags", 300, 4000)],
+    "prison": [Peer("stanli", 300, 2000), *_nutpie(300, 2000), Peer("jags", 200, 600)],
+    # Its trees are deep until the mass matrix has been learnt, so they are capped.
+    "svi2rt": [
+        Peer("stanli", 100, 1000, True, 7),
+        *(Peer(engine, 200, 1000, True, 7) for engine in ("stan", "numpyro")),
+    ],
+    "betabinomial": [Peer("stanli", 50, 400, True, 7), *_nutpie(200, 400)],
+    "pogit": [Peer("stanli", 100, 1000, True), *_nutpie(200, 1000), Peer("jags", 100, 200)],
+    "general_zipcode": [Peer("stanli", 400, 1000)],
+    "general_prison": [Peer("stanli", 300, 1000)],
+    "general_svi2rt": [Peer("stanli", 100, 1000, True)],
+    "general_betabinomial": [Peer("stanli", 400, 1000)],
+    "general_pogit": [Peer("stanli", 300, 1000)],
 }
+
+
+def not_installed(*packages: str) -> str | None:
+    """Which of these Python packages are absent, in words, if any is."""
+    absent = [name for name in packages if find_spec(name) is None]
+    return f"{' and '.join(absent)} not installed" if absent else None
 
 
 @dataclass(frozen=True)
 class Job:
-    """One run of a peer. ``cache`` is a folder in which it may keep compiled code."""
+    """One run of a peer. ``model`` names its program, and ``cache`` is for compiled code."""
 
     model: str
     peer: Peer

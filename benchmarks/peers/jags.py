@@ -24,7 +24,8 @@ def missing() -> str | None:
 
 
 def _data(model: str, inputs: Values) -> Values:
-    """The inputs, with the subsets that a JAGS program cannot pick for itself."""
+    """The arrays among the inputs, with the subsets that a JAGS program cannot pick for itself."""
+    inputs = {name: x for name, x in inputs.items() if np.ndim(x) and "rows_" not in name}
     if model == "pogit":
         affected = np.flatnonzero(inputs["cases"].sum(axis=1))
         return inputs | {"affected": affected + 1, "by_day": inputs["cases"][affected]}

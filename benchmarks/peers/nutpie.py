@@ -3,15 +3,14 @@
 import os
 import time
 from importlib.metadata import version
-from importlib.util import find_spec
+from inspect import signature
 
-from benchmarks.peers import CHAINS, Job, Sampled
+from benchmarks.peers import CHAINS, Job, Sampled, not_installed
 
 
 def missing() -> str | None:
     """Why this engine cannot run, if it cannot."""
-    absent = [name for name in ("pymc", "nutpie") if find_spec(name) is None]
-    return f"{' and '.join(absent)} not installed" if absent else None
+    return not_installed("pymc", "nutpie")
 
 
 def sample(job: Job) -> Sampled:
@@ -21,8 +20,9 @@ def sample(job: Job) -> Sampled:
 
     from benchmarks.peers import pymc_models
 
+    build = getattr(pymc_models, job.model)
     with pymc.Model() as model:
-        getattr(pymc_models, job.model)(**job.inputs)
+        build(**{name: job.inputs[name] for name in signature(build).parameters})
     compiled = nutpie.compile_pymc_model(model, var_names=job.quantities)
     began, cpu = time.time(), time.process_time()
     trace = nutpie.sample(
@@ -32,7 +32,8 @@ def sample(job: Job) -> Sampled:
         chains=CHAINS,
         cores=min(CHAINS, os.cpu_count() or 1),
         seed=job.seed,
-        low_rank_modified_mass_matrix=job.peer.low_rank,
+        maxdepth=job.peer.tree_depth,
+        low_rank_modified_mass_matrix=job.peer.correlated,
         progress_bar=False,
     )
     ended, cpu = time.time(), time.process_time() - cpu

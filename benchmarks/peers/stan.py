@@ -33,6 +33,7 @@ def sample(job: Job) -> Sampled:
         "quantities": job.quantities,
         "warmup": job.peer.warmup,
         "draws": job.peer.draws,
+        "tree_depth": job.peer.tree_depth,
         "chains": CHAINS,
         "cores": min(CHAINS, os.cpu_count() or 1),
         "seed": job.seed,

@@ -11,6 +11,7 @@ from toolkit.models.betabinomial import general_sampler
 from toolkit.models.betabinomial.kernels import coordinates
 from toolkit.models.betabinomial.kernels import density as betabinomial_density
 from toolkit.models.betabinomial.kernels import general_density as general_regions
+from toolkit.models.betabinomial.kernels.cell import precision_term
 from toolkit.models.betabinomial.panel import Panel
 from toolkit.models.pogit.design import Design as PogitDesign
 from toolkit.models.pogit.kernels import density as pogit_density
@@ -133,7 +134,7 @@ def general_betabinomial(fit, rng):
     total = 0.0
     for outcome in (k.CASES, k.TESTS):
         k.evaluate(target, state, outcome)
-        total += k.precision_term(target.counts[outcome, 1], state.scales[k.PRECISIONS + outcome])
+        total += precision_term(target.tallies[outcome], state.scales[k.PRECISIONS + outcome])[0]
     named = general_sampler.named(*(part.reshape(1, -1) for part in state[1:5]))
     return {name: x[0] for name, x in named.items()}, total + k.log_density(target, state)
 

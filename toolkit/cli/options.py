@@ -11,10 +11,13 @@ from os import PathLike
 from typing import Any
 
 _SET_ANOTHER_WAY = ("data", "priors", "columns")
+RUN_ON = 8  # times the default draws
 _RUN_HELP = {
     "draws": "Draws kept from each chain.",
     "warmup": "Draws of tuning before those.",
     "chains": "The number of chains.",
+    "max_draws": "Let chains that have nearly converged run on, up to so many draws each. Default: "
+    f"{RUN_ON} times the usual draws, unless --draws is given.",
 }
 _CONTAINERS: dict[type | None, str] = {
     None: "",

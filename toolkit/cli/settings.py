@@ -9,7 +9,7 @@ from typing import Any
 
 from toolkit.arguments import nearest
 from toolkit.cli.arguments import FILE_OPTIONS
-from toolkit.cli.options import options_of
+from toolkit.cli.options import RUN_ON, options_of
 from toolkit.data.cells import fold
 from toolkit.data.conditions import readings_of
 from toolkit.data.file import File
@@ -89,6 +89,8 @@ def gather(model: Model, arguments: Namespace) -> tuple[File, dict[str, Any]]:
     chosen = {name: options[name].checked(config[name]) for name in options if name in config}
     for name in options.keys() & flags.keys():
         chosen[name] = dict(flags[name]) if options[name].container is dict else flags[name]
+    if "draws" not in chosen:
+        chosen.setdefault("max_draws", RUN_ON * options["draws"].default)
 
     written = config.get("priors", {}) | _pairs(arguments.prior, "--prior")
     _refuse_unknown(written, [field.name for field in fields(model.priors)], "prior")

@@ -21,6 +21,7 @@ from toolkit.defining.tables import WHICH, join, read_tables, split
 from toolkit.inference.fit import Fit, chosen_names, finish_fit, label_draws
 from toolkit.inference.model import Model, Simulation
 from toolkit.inference.priors import priors_or_default
+from toolkit.inference.running_on import Sampled, run_on
 from toolkit.intervals import format_number, in_words
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import Run, seeded
@@ -105,6 +106,7 @@ class DefinedModel:
         draws: int = 1000,
         warmup: int = 200,
         chains: int = 4,
+        max_draws: int | None = None,
         seed: int | None = None,
         progress: bool = True,
     ) -> Fit:
@@ -116,28 +118,33 @@ class DefinedModel:
             A DataFrame or a file; or a dict of them, if there are several likelihoods.
         sampler
             In place of the one that the model was defined with.
-        priors, columns, draws, warmup, chains, seed, progress
+        priors, columns, draws, warmup, chains, max_draws, seed, progress
             As for any model.
         """
-        run, made = Run.checked(draws, warmup, chains, seed, progress), self._definition
+        run = Run.checked(draws, warmup, chains, seed, progress, max_draws)
+        made = self._definition
         if sampler == _OWN and not callable(made.sampler):
             raise ValueError("This fit used a sampler of your own. Give it again, as sampler=...")
         sampler = made.sampler if sampler in (None, _OWN) else _checked_sampler(sampler)
         priors = priors_or_default(self.Priors, priors)
         posterior = self._posterior(data, priors, columns)
-        points = sample(posterior, sampler, run).reshape(run.kept, -1)
         table = join(posterior.tables)
+
+        def draw(run: Run) -> Sampled:
+            points = sample(posterior, sampler, run).reshape(run.kept, -1)
+            pieces = [posterior.natural(points[some])[0] for some in _batches(run.kept, posterior)]
+            values = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+            return Sampled(_label(posterior, values, run.chains))
+
+        (draws_by_name, _), run = run_on(self.MODEL, draw, run, table)
         if posterior.undefined:
             table.note(
                 f"The likelihood gave NaN at {posterior.undefined:,} of the points tried, which "
                 "were taken to be impossible. If they are, choose priors that rule them out."
             )
-        pieces = [posterior.natural(points[some])[0] for some in _batches(run.kept, posterior)]
-        values = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
         # So that `refit` finds a sampler that was given here.
         model = DefinedModel(replace(made, sampler=sampler)) if callable(sampler) else self
         options = {"sampler": _OWN if callable(sampler) else sampler}
-        draws_by_name = _label(posterior, values, run.chains)
         return finish_fit(model.MODEL, draws_by_name, table, priors, run, options)
 
     def prior_predictive(

@@ -82,7 +82,7 @@ class Fit:
     @cached_property
     def diagnostics(self) -> pd.DataFrame:
         """``r_hat``, ``ess_bulk`` and ``ok`` for each parameter and headline result."""
-        return diagnose(self.posterior, _present(self, self.model.headline + self.model.monitored))
+        return diagnose(self.posterior, self.model.checked_in(self.posterior))
 
     @property
     def converged(self) -> bool:
@@ -144,14 +144,10 @@ class Fit:
         )
 
 
-def _present(fit: Fit, names: Sequence[str]) -> list[str]:
-    return [name for name in dict.fromkeys(names) if name in fit.posterior]
-
-
 def chosen_names(fit: Fit, names: str | Sequence[str] | None = None) -> list[str]:
     """The quantities that a tool was asked about; by default the headline results."""
     if names is None:
-        return _present(fit, fit.model.headline)
+        return [name for name in dict.fromkeys(fit.model.headline) if name in fit.posterior]
     return [names] if isinstance(names, str) else list(names)
 
 

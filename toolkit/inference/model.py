@@ -140,6 +140,10 @@ class Model:
         name, _, place = label.partition("[")
         return self.words.get(name, name) + f" ({place[:-1]})" * bool(place)
 
+    def checked_in(self, posterior: xr.Dataset) -> list[str]:
+        """The variables of a posterior whose convergence is checked."""
+        return [name for name in dict.fromkeys(self.headline + self.monitored) if name in posterior]
+
     def by_row(self, array: xr.DataArray, table: pd.DataFrame) -> xr.DataArray:
         """Lay an array over the model's keys out along ``row``, in the order of the table."""
         if "row" in array.dims:

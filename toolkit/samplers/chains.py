@@ -41,10 +41,17 @@ class Run:
     chains: int
     seed: int
     progress: bool
+    max_draws: int | None = None
 
     @classmethod
     def checked(
-        cls, draws: int, warmup: int, chains: int, seed: int | None, progress: bool
+        cls,
+        draws: int,
+        warmup: int,
+        chains: int,
+        seed: int | None,
+        progress: bool,
+        max_draws: int | None = None,
     ) -> "Run":
         """Check a user's arguments."""
         run = cls(
@@ -53,10 +60,13 @@ class Run:
             whole_number("chains", chains, 1),
             settle_seed(seed),
             flag("progress", progress),
+            None if max_draws is None else whole_number("max_draws", max_draws, 1),
         )
         for name, most in (("warmup", MOST_WARMUP), ("chains", MOST_CHAINS)):
             if (asked := getattr(run, name)) > most:
                 raise DataError(f"{name} is {asked:,}, and the limit is {most:,}. Ask for less.")
+        if run.max_draws is not None and run.max_draws < run.draws:
+            raise ValueError(f"max_draws is {max_draws:,}, but must be at least draws: {draws:,}.")
         return run
 
     @property

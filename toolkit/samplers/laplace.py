@@ -71,14 +71,40 @@ def find_mode_by_differences(log_density: Rows, start: Array, root: Array) -> Mo
     return Mode(start + root @ best.x, root @ better, -best.fun, best.success)
 
 
+def _curvature(log_density: Rows, point: Array, height: float, root: Array, step: float) -> Array:
+    """Minus the second derivatives along a root's directions, by differences."""
+    size = len(point)
+    i, j = np.triu_indices(size)
+    moves = step * (np.eye(size)[i] + np.eye(size)[j]) @ root.T
+    up, down = (np.maximum(log_density(point + sign * moves), -1e100) for sign in (1, -1))
+    along = np.zeros((size, size))
+    along[i, j] = along[j, i] = (2 * height - up - down) / step**2
+    own = np.diag(along) / 4
+    return (along - own - own[:, None]) / 2
+
+
 def with_curvature(log_density: Rows, mode: Mode) -> Mode:
     """The mode, with its root measured by second differences."""
-    size, step = len(mode.point), 0.1
-    i, j = np.triu_indices(size)
-    moves = step * (np.eye(size)[i] + np.eye(size)[j]) @ mode.root.T
-    up, down = (np.maximum(log_density(mode.point + sign * moves), -1e100) for sign in (1, -1))
-    along = np.zeros((size, size))
-    along[i, j] = along[j, i] = (2 * mode.log_density - up - down) / step**2
-    own = np.diag(along) / 4
-    curvatures, axes = np.linalg.eigh((along - own - own[:, None]) / 2)
+    curvature = _curvature(log_density, mode.point, mode.log_density, mode.root, 0.1)
+    curvatures, axes = np.linalg.eigh(curvature)
     return mode._replace(root=mode.root @ axes / np.sqrt(np.clip(curvatures, 0.01, 1e8)))
+
+
+def find_mode_carefully(log_density: Rows, start: Array) -> Mode:
+    """Climb by Newton's method in short steps: dear, but sure-footed on very steep slopes."""
+    axes = np.eye(len(start))
+
+    def depth(point: Array) -> float:
+        return -float(log_density(point[None])[0])
+
+    def slope(point: Array) -> Array:
+        down, up = (log_density(point + sign * _NUDGE * axes) for sign in (-1, 1))
+        return (down - up) / (2 * _NUDGE)
+
+    def bend(point: Array) -> Array:
+        return _curvature(log_density, point, -depth(point), axes, _NUDGE)
+
+    options = {"initial_trust_radius": 0.2, "max_trust_radius": 0.5, "maxiter": 100, "gtol": 0.03}
+    with np.errstate(all="ignore"):
+        best = minimize(depth, start, method="trust-exact", jac=slope, hess=bend, options=options)
+    return Mode(best.x, matrix_power(bend(best.x), -0.5, 1.0), -best.fun, best.success)

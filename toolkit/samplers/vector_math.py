@@ -22,8 +22,9 @@ _LOG_2_HIGH, _LOG_2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _ROUNDER = 1.5 * 2.0**52  # adding this leaves the nearest whole number in a float's last bits
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
-_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
-_ATANH_SERIES = tuple(2 / power for power in range(19, 0, -2))
+_ONE_BITS, _FRACTION = 1023 << 52, 2**52 - 1
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13))
+_ATANH_SERIES = tuple(2 / power for power in range(1, 20, 2))
 
 
 def vector_kernel(function: Function) -> Function:
@@ -40,11 +41,17 @@ def inlined(function: Function) -> Function:
 
 @inlined
 def polynomial(coefficients: tuple[float, ...], x: float) -> float:
-    """A polynomial's value, given its coefficients from the highest power down."""
-    total = coefficients[0]
-    for i in range(1, len(coefficients)):
-        total = total * x + coefficients[i]
-    return total
+    """A polynomial's value, given its coefficients from the lowest power up: 10 or more.
+
+    Estrin's scheme adds the terms in pairs, which a processor can do side by side.
+    """
+    c, square = coefficients, x * x
+    fourth, high = square * square, c[-1]
+    for i in range(len(c) - 2, 7, -1):
+        high = high * x + c[i]
+    low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * square
+    middle = (c[4] + c[5] * x) + (c[6] + c[7] * x) * square
+    return low + middle * fourth + high * (fourth * fourth)
 
 
 @inlined
@@ -64,10 +71,9 @@ def exp(x: float) -> float:
 def log(x: float) -> float:
     """The natural logarithm. Numbers below 1e-307 count as 0."""
     # x = 2^k m with m near 1, and log m = 2 atanh((m - 1) / (m + 1)).
-    bits = np.float64(x).view(np.int64)
-    k = (bits - _ROOT_HALF_BITS) >> 52
-    m = np.int64(bits - (k << 52)).view(np.float64)
-    power = np.int64(k + _ROUNDER_BITS).view(np.float64) - _ROUNDER
+    bits = np.int64(np.float64(x).view(np.int64) + (_ONE_BITS - _ROOT_HALF_BITS))
+    m = np.int64((bits & _FRACTION) + _ROOT_HALF_BITS).view(np.float64)
+    power = np.int64((bits >> 52 & 2047) + _ROUNDER_BITS).view(np.float64) - (_ROUNDER + 1023)
     ratio = float((m - 1.0) / (m + 1.0))
     value = float(power * _LOG_2 + ratio * polynomial(_ATANH_SERIES, ratio * ratio))
     value = value if x < math.inf else x

@@ -14,8 +14,10 @@ if (file.exists(task$compiled)) {
 # Load the compiled code once, before the clock starts.
 invisible(suppressMessages(sampling(model, data = task$data, chains = 0)))
 
-# Trees are deep until the metric has been learnt, so cap them and start learning it early.
-control <- list(metric = "dense_e", max_treedepth = 7, adapt_init_buffer = 30, adapt_window = 20)
+# Trees are deep until the metric has been learnt, so start learning it early.
+control <- list(
+  metric = "dense_e", max_treedepth = task$tree_depth, adapt_init_buffer = 30, adapt_window = 20
+)
 
 run_chain <- function(chain) {
   before <- proc.time()

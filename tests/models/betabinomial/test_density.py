@@ -7,16 +7,17 @@ from scipy import special, stats
 import toolkit
 from toolkit import betabinomial
 from toolkit.models.betabinomial.kernels import laplace as curvature
-from toolkit.models.betabinomial.kernels.cell import beta_binomial, log_rising
+from toolkit.models.betabinomial.kernels.cell import add_beta_binomials, add_log_rising
 from toolkit.models.betabinomial.kernels.coordinates import log_density_at, make_space
 from toolkit.models.betabinomial.kernels.density import make_target
 from toolkit.models.betabinomial.panel import Panel
 
 
-@pytest.mark.parametrize("x", [1e-9, 0.3, 6.99, 7.0, 7.01, 250.0, 1e5])
+@pytest.mark.parametrize("x", [1e-9, 0.3, 5.99, 6.0, 6.01, 250.0, 1e5])
 def test_log_rising_is_a_difference_of_log_gammas(x):
     for count in (0.0, 1.0, 6.0, 7.0, 8.0, 300.0, 4e7):
-        value, slope = log_rising(x, count)
+        value, slope = np.zeros((2, 1))
+        add_log_rising(np.array([x]), np.array([count]), value, slope)
         assert value == pytest.approx(special.gammaln(x + count) - special.gammaln(x), 1e-9, 1e-8)
         assert slope == pytest.approx(special.digamma(x + count) - special.digamma(x), 1e-9, 1e-8)
 
@@ -24,10 +25,11 @@ def test_log_rising_is_a_difference_of_log_gammas(x):
 @pytest.mark.parametrize(("count", "trials"), [(0, 1), (3, 3), (12, 90), (25_000, 39_000_000)])
 def test_beta_binomial_is_scipys(count, trials):
     ways = -np.log1p(trials) - special.betaln(count + 1, trials - count + 1)
-    ours = ways + beta_binomial(float(count), float(trials), -3.0, 40.0)[0]
+    ours, (hits, tries, precision) = np.array([[ways]]), np.array([[count], [trials], [40.0]])
+    add_beta_binomials(ours, hits, tries, np.array([[-3.0]]), precision)
     mean = special.expit(-3.0)
     expected = stats.betabinom.logpmf(count, trials, 40 * mean, 40 * (1 - mean))
-    assert ours == pytest.approx(expected, abs=1e-6)
+    assert ours.item() == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("link", ["logit", "rate"])

@@ -12,9 +12,9 @@ from toolkit.inference.forms import is_general
 from toolkit.inference.model import Model, model_name
 from toolkit.inference.priors import priors_or_default
 from toolkit.inference.rehearsal import ready_to_sample
+from toolkit.inference.running_on import Sampled, run_on
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import Run, run_chains, stack
-from toolkit.samplers.progress import announcing_compilation
 
 from . import general_sampler
 from .analysis import concerns
@@ -54,6 +54,7 @@ def fit(
     draws: int = 800,
     warmup: int = 250,
     chains: int = 4,
+    max_draws: int | None = None,
     seed: int | None = None,
     progress: bool = True,
 ) -> Fit:
@@ -95,6 +96,8 @@ def fit(
         Your header for any of those columns, as in ``{"region": "State"}``.
     draws, warmup, chains
         Draws kept from each chain, draws of tuning before those, and the number of chains.
+    max_draws
+        Let chains that have nearly converged run on, up to so many draws each.
     seed
         The same seed gives the same draws.
     progress
@@ -110,7 +113,7 @@ def fit(
         form adds each region's ``region_level``, ``region_growth`` and ``test_growth``. Its
         ``finding`` is 1, so its ``infection_rate`` is the expected share of positive tests.
     """
-    run = Run.checked(draws, warmup, chains, seed, progress)
+    run = Run.checked(draws, warmup, chains, seed, progress, max_draws)
     priors, names = priors_or_default(Priors, priors), covariate_names(covariates)
     general = is_general_form(form, link, scale_prior)
     priors = in_form(priors, general)
@@ -120,10 +123,11 @@ def fit(
     )
     if link == "rate":
         _note_low_positivity(table, priors)
-    _require_memory(table, len(names), general, run)
-    panel = Panel.of(table.frame, names, general)
-    ready_to_sample(table)
-    with announcing_compilation(run.progress):
+
+    def sample(run: Run) -> Sampled:
+        _require_memory(table, len(names), general, run)
+        panel = Panel.of(table.frame, names, general)
+        ready_to_sample(table)
         if general:
             chain = partial(general_sampler.sample_chain, Target.of(panel, priors), priors, run)
         else:
@@ -131,8 +135,11 @@ def fit(
             laplace = laplace_approximation(target, run.spare_stream())
             chain = partial(sample_chain, target, laplace, run)
         sampled = stack(run_chains(chain, run))
-    stats = panel.label({name: sampled.pop(name) for name in ("step_size", "sweeps")})
-    sampled |= products(sampled) | {"infection_rate": infection_rate(sampled, panel)}
+        stats = panel.label({name: sampled.pop(name) for name in ("step_size", "sweeps")})
+        sampled |= products(sampled) | {"infection_rate": infection_rate(sampled, panel)}
+        return Sampled(panel.label(sampled), stats)
+
+    (posterior, stats), run = run_on(MODEL, sample, run, table)
     options = {
         "covariates": names,
         "link": link,
@@ -142,7 +149,7 @@ def fit(
         "cumulative": False,
         "bad_rows": bad_rows,
     } | ({"form": "general"} if general else {})
-    return finish_fit(MODEL, panel.label(sampled), table, priors, run, options, stats)
+    return finish_fit(MODEL, posterior, table, priors, run, options, stats)
 
 
 def _require_memory(table: Table, covariates: int, general: bool, run: Run) -> None:

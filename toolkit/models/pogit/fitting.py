@@ -1,6 +1,7 @@
 """Fit the Poisson-logistic model to a table."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,13 @@ from toolkit.data.reading import Source
 from toolkit.data.table import Table
 from toolkit.inference.exhibits import by_share_found
 from toolkit.inference.fit import Fit, finish_fit
-from toolkit.inference.forms import Found
+from toolkit.inference.forms import Found, is_general
 from toolkit.inference.model import Model, model_name
 from toolkit.inference.priors import priors_or_default
 from toolkit.inference.rehearsal import ready_to_sample
+from toolkit.inference.running_on import Sampled, run_on
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import Run
-from toolkit.samplers.progress import announcing_compilation
 
 from .analysis import concerns
 from .analysis.answer import describe
@@ -63,6 +64,7 @@ def fit(
     draws: int = 1000,
     warmup: int = 300,
     chains: int = 4,
+    max_draws: int | None = None,
     seed: int | None = None,
     progress: bool = True,
 ) -> Fit:
@@ -106,6 +108,8 @@ def fit(
         Your header for any of those columns, as in ``{"cases": "Notifications"}``.
     draws, warmup, chains
         Draws kept from each chain, draws of tuning before those, and the number of chains.
+    max_draws
+        Let chains that have nearly converged run on, up to so many draws each.
     seed
         The same seed gives the same draws.
     progress
@@ -120,7 +124,7 @@ def fit(
         each floating term ``in_incidence``, which is 1 or 0. For single dates, see
         :func:`hidden_counts`. The general form adds ``found``, which is ``reported_share``.
     """
-    run = Run.checked(draws, warmup, chains, seed, progress)
+    run = Run.checked(draws, warmup, chains, seed, progress, max_draws)
     priors = priors_or_default(Priors, priors)
     priors, given = in_form(
         priors,
@@ -136,6 +140,13 @@ def fit(
         family=family,
     )
     table, options = prepare(data, columns, map_tolerance, **given)
+    (posterior, stats), run = run_on(MODEL, partial(_sample, table, priors, options), run, table)
+    if not is_general(options):  # where that is a concern
+        _note_conflict(table, priors, posterior)
+    return finish_fit(MODEL, posterior, table, priors, run, options, stats)
+
+
+def _sample(table: Table, priors: Priors, options: dict[str, Any], run: Run) -> Sampled:
     rows, terms = len(table.frame), sum(len(options[role]) for role in ROLES) + TREND_DEGREE
     working = rows * (4 * draws_for_figures(rows) + 4 * terms + 8 * run.chains)
     pilots = run.chains * run.warmup // 2
@@ -144,11 +155,8 @@ def fit(
     )
     design = Design(table.frame, options)
     ready_to_sample(table)
-    with announcing_compilation(run.progress):
-        target, gaussian, log_odds = first_approximation(
-            build_target(design, priors), design, priors
-        )
-        kept = sample(target, gaussian, run)
+    target, gaussian, log_odds = first_approximation(build_target(design, priors), design, priors)
+    kept = sample(target, gaussian, run)
     stats = xr.Dataset(
         {
             "acceptance": (("chain", "move"), kept.acceptance.mean(axis=1)),
@@ -156,11 +164,7 @@ def fit(
         },
         coords={"chain": np.arange(run.chains), "move": np.array(MOVES, dtype=object)},
     )
-    posterior = design.label(_named(kept, design, np.random.default_rng([run.seed, 1])))
-    del kept
-    if not design.general:  # where that is a concern
-        _note_conflict(table, priors, posterior)
-    return finish_fit(MODEL, posterior, table, priors, run, options, stats)
+    return Sampled(design.label(_named(kept, design, np.random.default_rng([run.seed, 1]))), stats)
 
 
 def _named(kept: Kept, design: Design, rng: Generator) -> dict[str, Any]:

@@ -64,8 +64,10 @@ def draw_missed(
     cases: Array, shape: float, log_odds: Array, report_odds: Array, rng: Generator
 ) -> Array:
     """The cases that went unreported: NegativeBinomial(shape + cases, p_case (1 - p_report))."""
-    missed_odds = log_expit(-report_odds) - np.logaddexp(-log_odds, log_expit(report_odds))
-    return draw_count(shape + cases, missed_odds, rng)
+    no_case, no_report = (
+        np.exp(np.clip(-x, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)) for x in (log_odds, report_odds)
+    )
+    return draw_poisson(rng.gamma(shape + cases, no_report / (1 + no_case * (1 + no_report))), rng)
 
 
 def draw_week(

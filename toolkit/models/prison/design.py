@@ -165,8 +165,10 @@ class Design:
         return means.copy(), sds.copy()
 
     def blank(self, *leading: int) -> Array:
-        """An array of NaN that ends in (facility, week)."""
-        return np.full((*leading, len(self.facilities), len(self.weeks)), np.nan)
+        """An array that ends in (facility, week), with NaN in any cell that is in no record."""
+        size = (*leading, len(self.facilities), len(self.weeks))
+        whole = all(len(facility.weeks) == len(self.weeks) for facility in self.facilities)
+        return np.zeros(size) if whole else np.full(size, np.nan)
 
     def span(self, facility: Facility) -> slice:
         """Where a facility's weeks lie among all the weeks."""

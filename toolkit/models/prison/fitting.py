@@ -17,9 +17,9 @@ from toolkit.inference.forms import Found, form_options
 from toolkit.inference.model import Model, model_name
 from toolkit.inference.priors import priors_or_default
 from toolkit.inference.rehearsal import ready_to_sample
+from toolkit.inference.running_on import Sampled, run_on
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import Run, Tick, run_chains
-from toolkit.samplers.progress import announcing_compilation
 
 from . import sampler, textbook
 from .analysis import concerns
@@ -55,6 +55,7 @@ def fit(
     draws: int = 1000,
     warmup: int = 200,
     chains: int = 4,
+    max_draws: int | None = None,
     seed: int | None = None,
     progress: bool = True,
 ) -> Fit:
@@ -98,6 +99,8 @@ def fit(
         Your header for any of those columns, as in ``{"facility": "Site"}``.
     draws, warmup, chains
         Draws kept from each chain, draws of tuning before those, and the number of chains.
+    max_draws
+        Let chains that have nearly converged run on, up to so many draws each.
     seed
         The same seed gives the same draws.
     progress
@@ -113,7 +116,7 @@ def fit(
         ``drift``, which are NaN outside the facility's record. The general form adds ``found`` and
         ``reported_intercept``, and has one ``reporting_intercept`` in all.
     """
-    run = Run.checked(draws, warmup, chains, seed, progress)
+    run = Run.checked(draws, warmup, chains, seed, progress, max_draws)
     priors = priors_or_default(Priors, priors)
     link = link_of(link, form, found)
     if one_of("method", method, _SAMPLERS) == "textbook" and form_options(form, found):
@@ -130,10 +133,13 @@ def fit(
     design = Design(table.frame, link, order, reporting, signal_scale, form=form, found=found)
     priors = in_form(priors, design.general)
     cells = len(design.facilities) * len(design.weeks)
-    require_memory(run.kept, len(_WEEKLY) * cells, rows=len(table.frame))
-    ready_to_sample(table)
-    with announcing_compilation(run.progress):
-        posterior = _sample(design, priors, method, run)
+
+    def sample(run: Run) -> Sampled:
+        require_memory(run.kept, len(_WEEKLY) * cells, rows=len(table.frame))
+        ready_to_sample(table)
+        return Sampled(_sample(design, priors, method, run))
+
+    (posterior, _), run = run_on(MODEL, sample, run, table)
     _note_impossible_counts(table, design, posterior["p_case"].to_numpy(), priors.shape)
     return finish_fit(MODEL, posterior, table, priors, run, design.options | {"method": method})
 

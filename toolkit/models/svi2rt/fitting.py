@@ -10,10 +10,10 @@ from toolkit.inference.fit import Fit, finish_fit, label_draws
 from toolkit.inference.model import Model, model_name
 from toolkit.inference.priors import every_prior, priors_or_default
 from toolkit.inference.rehearsal import ready_to_sample
+from toolkit.inference.running_on import Sampled, run_on
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import Run, run_chains
 from toolkit.samplers.ensemble import ensemble_statistics
-from toolkit.samplers.progress import announcing_compilation
 
 from .analysis import concerns
 from .analysis.epidemic import course_of
@@ -43,6 +43,7 @@ def fit(
     draws: int = 1000,
     warmup: int = 200,
     chains: int = 4,
+    max_draws: int | None = None,
     seed: int | None = None,
     progress: bool = True,
 ) -> Fit:
@@ -75,6 +76,8 @@ def fit(
     draws, warmup, chains
         Draws kept from each ensemble of walkers, steps of tuning before those, and the number
         of independent ensembles. Vague priors on the rates may need a warmup of 1,000.
+    max_draws
+        Let chains that have nearly converged run on, up to so many draws each.
     seed
         The same seed gives the same draws.
     progress
@@ -89,7 +92,7 @@ def fit(
         see :func:`trajectories`. The general form adds ``growth`` by ``period`` and
         ``vaccinated_risk``, and its rates of transmission are those of day 0.
     """
-    run = Run.checked(draws, warmup, chains, seed, progress)
+    run = Run.checked(draws, warmup, chains, seed, progress, max_draws)
     priors = priors_or_default(Priors, priors)
     table = read(data, columns=columns, start=start)
     assumed = Assumptions.checked(
@@ -98,18 +101,21 @@ def fit(
     dates, priors = table.frame["date"], in_form(priors, assumed.general)
     course = Course.of(assumed, dates)
     target = Target.of(table.frame, assumed.days(dates), priors, assumed.general)
-    # The figures follow every draw through each day, and warm-up keeps where its walkers went.
-    working = 20 * run.kept * (target.days[-1] + 1.0) + 150 * run.warmup
-    require_memory(run.kept, len(PARAMETERS) + 2 * len(dates), rows=len(dates), working=working)
-    with announcing_compilation(run.progress):
+
+    def sample(run: Run) -> Sampled:
+        # The figures follow every draw through each day, and warm-up keeps where its walkers went.
+        working = 20 * run.kept * (target.days[-1] + 1.0) + 150 * run.warmup
+        require_memory(run.kept, len(PARAMETERS) + 2 * len(dates), rows=len(dates), working=working)
         draw_parameters(priors, course, 1, run.spare_stream())  # refuses impossible priors
         ready_to_sample(table)
         # emcee's own bookkeeping is in Python, so threads would only queue for the interpreter.
         chain = partial(sample_chain, target, course, priors, run)
         ensembles = run_chains(chain, run, threads=False)
         arrays = quantities(np.stack([e.draws for e in ensembles]), course, target.days)
-    posterior = label_draws(arrays, PER_DATE, {"date": dates})
-    statistics = ensemble_statistics(ensembles)
+        posterior = label_draws(arrays, PER_DATE, {"date": dates})
+        return Sampled(posterior, ensemble_statistics(ensembles))
+
+    (posterior, statistics), run = run_on(MODEL, sample, run, table)
     return finish_fit(MODEL, posterior, table, priors, run, assumed.options(), statistics)
 
 

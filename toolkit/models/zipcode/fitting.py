@@ -18,9 +18,9 @@ from toolkit.inference.forms import Found, is_general
 from toolkit.inference.model import Exhibit, Model, model_name
 from toolkit.inference.priors import every_prior, priors_or_default, with_defaults
 from toolkit.inference.rehearsal import ready_to_sample
+from toolkit.inference.running_on import Sampled, run_on
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import Run, Tick, run_chains, stack
-from toolkit.samplers.progress import announcing_compilation
 
 from . import general_sampler
 from .analysis.answer import WORDS, answers, assumptions, belief, checks, describe, remedy
@@ -51,6 +51,7 @@ def fit(
     draws: int = 1000,
     warmup: int = 300,
     chains: int = 4,
+    max_draws: int | None = None,
     seed: int | None = None,
     progress: bool = True,
 ) -> Fit:
@@ -79,6 +80,8 @@ def fit(
         ``tested`` and ``positive`` are the survey's.
     draws, warmup, chains
         Draws kept from each chain, draws of tuning before those, and the number of chains.
+    max_draws
+        Let chains that have nearly converged run on, up to so many draws each.
     seed
         The same seed gives the same draws.
     progress
@@ -92,7 +95,7 @@ def fit(
         so false positives can make it negative); and for the regression model ``intercept``,
         ``effect`` and ``precision``. The general form adds ``found`` and its own parameters.
     """
-    run = Run.checked(draws, warmup, chains, seed, progress)
+    run = Run.checked(draws, warmup, chains, seed, progress, max_draws)
     priors = priors_or_default(Priors, priors)
     table = read(
         data,
@@ -106,14 +109,17 @@ def fit(
         table.frame,
         general_options(table.frame, table.notes, columns, form, found, survey),
     )
-    require_memory(run.kept, 4 * len(frame), rows=len(frame))
     priors = general_priors(priors, options) if options else with_defaults(priors, {})
     if prevalence_model == "uniform":
         _note_impossible_rates(table, priors)
-    ready_to_sample(table)
-    with announcing_compilation(run.progress):
+
+    def sample(run: Run) -> Sampled:
+        require_memory(run.kept, 4 * len(frame), rows=len(frame))
+        ready_to_sample(table)
         sampled = _sample(frame, priors, prevalence_model == "regression", options, run)
-    posterior = label_draws(sampled, PER_AREA, {"zip": frame["zip"]})
+        return Sampled(label_draws(sampled, PER_AREA, {"zip": frame["zip"]}))
+
+    (posterior, _), run = run_on(MODEL, sample, run, table)
     return finish_fit(
         MODEL, posterior, table, priors, run, {"prevalence_model": prevalence_model} | options
     )

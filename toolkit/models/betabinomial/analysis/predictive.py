@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import expit, gammaln
+from scipy.special import gammaln
 
 from toolkit.arguments import flag, whole_number
 from toolkit.arrays import Array
@@ -54,8 +54,11 @@ def infection_rate(parameters: Parameters, panel: Panel) -> Array:
     """The hidden rate by (chain, draw, region, date), in single precision because it is large."""
     rate = np.empty((*parameters["finding"].shape, *panel.present.shape), dtype="float32")
     for where, block in _blocks(parameters, panel):
-        rate[where] = expit(panel.log_odds(block))
-    return rate
+        rate[where] = -panel.log_odds(block)
+    with np.errstate(over="ignore"):  # NumPy's exp is several times quicker than SciPy's expit
+        np.exp(rate, out=rate)
+    rate += 1
+    return np.reciprocal(rate, out=rate)
 
 
 def prior_predictive(
@@ -145,10 +148,14 @@ def cell_log_likelihood(fit: Fit, block: Parameters, panel: Panel) -> Array:
     untested, negative = people - tests, tests - cases
     ways = gammaln(people + 1) - gammaln(untested + 1) - gammaln(negative + 1) - gammaln(cases + 1)
     tested, positive = chances(fit, block, panel)
-    total = np.zeros(tested.shape) + ways
-    add_beta_binomials(total, tests, people, tested, np.array(block["test_precision"]))
-    add_beta_binomials(total, cases, tests, positive, np.array(block["case_precision"]))
-    return panel.masked(total)
+    total = np.tile(ways.ravel(), (len(tested), 1))
+    for count, trials, log_odds, name in (
+        (tests, people, tested, "test_precision"),
+        (cases, tests, positive, "case_precision"),
+    ):
+        log_odds = np.ascontiguousarray(log_odds).reshape(total.shape)
+        add_beta_binomials(total, count.ravel(), trials.ravel(), log_odds, np.array(block[name]))
+    return panel.masked(total.reshape(tested.shape))
 
 
 def log_likelihood(fit: Fit) -> xr.DataArray:

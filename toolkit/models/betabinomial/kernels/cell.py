@@ -1,12 +1,16 @@
-"""One cell's terms in the log posterior, with their derivatives.
+"""The cells' terms in the log posterior, with their derivatives.
 
-Nothing here branches or calls the C library, so a loop over cells can work on several at once.
+No loop here branches or calls the C library, so each can work on several cells at once. They are
+kept short, because a processor can then overlap one pass with the next.
 """
+
+import numpy as np
 
 from toolkit.arrays import Array
 from toolkit.samplers.compiled import kernel
-from toolkit.samplers.vector_math import exp, expit, inlined, log
+from toolkit.samplers.vector_math import exp, expit, inlined, log, vector_kernel
 
+_BATCH = 256  # cells worked on together, which stay in the fastest cache
 _SHIFT = 6.0  # from here, three terms of Stirling's series are good to three parts in a billion
 
 
@@ -28,34 +32,84 @@ def six_factors(x: float) -> tuple[float, float]:
     return product, (24.0 + ends * (20.0 + 3.0 * ends)) * (2.0 * x + 5.0) / product
 
 
-@inlined
-def log_rising(x: float, count: float) -> tuple[float, float]:
-    """The log of x (x + 1) ... (x + count − 1), and its derivative in x.
+@vector_kernel
+def add_log_rising(x: Array, count: Array, log_p: Array, slope: Array) -> None:
+    """Add the log of x (x + 1) ... (x + count − 1) to ``log_p``, and write its derivative in x.
 
     That is log Γ(x + count) − log Γ(x). Numba has no digamma function for the derivative.
     """
-    top, bottom = stirling(x + count + _SHIFT), stirling(x + _SHIFT)
-    extra, missing = six_factors(x + count), six_factors(x)
-    value = top[0] - bottom[0] + log(missing[0] / extra[0])
-    return value, top[1] - bottom[1] + (missing[1] - extra[1])
+    small = 0
+    for i in range(len(x)):
+        small += x[i] < _SHIFT
+    shift = _SHIFT if small else 0.0
+    for i in range(len(x)):
+        top, bottom = stirling(x[i] + shift + count[i]), stirling(x[i] + shift)
+        log_p[i] += difference(top[0], bottom[0])
+        slope[i] = top[1] - bottom[1]
+    for i in range(len(x) if small else 0):
+        extra, missing = six_factors(x[i] + count[i]), six_factors(x[i])
+        log_p[i] += log(missing[0] / extra[0])
+        slope[i] += difference(missing[1], extra[1])
 
 
 @inlined
-def beta_binomial(
-    count: float, trials: float, log_odds: float, precision: float
-) -> tuple[float, float, float]:
-    """A beta-binomial log probability, without the binomial coefficient.
+def difference(first: float, second: float) -> float:
+    """Of two large numbers, worked out before anything small is added to either."""
+    return first - second
 
-    Returns it with its derivatives in the log-odds and the precision.
+
+@vector_kernel
+def beta_binomials(
+    count: Array, trials: Array, precision: float, log_odds: Array, log_p: Array, slope: Array
+) -> float:
+    """Write each cell's log probability, and its derivative in the log-odds.
+
+    That leaves out the binomial coefficient, and `precision_term`. Returns the derivative of their
+    sum in the precision.
     """
-    odds_against = exp(-log_odds)
-    yes = 1.0 / (1.0 + odds_against)
-    no = odds_against * yes
-    hits, grad_hits = log_rising(precision * yes, count)
-    misses, grad_misses = log_rising(precision * no, trials - count)
-    both, grad_both = log_rising(precision, trials)
-    grad_log_odds = precision * yes * no * (grad_hits - grad_misses)
-    return hits + (misses - both), grad_log_odds, yes * grad_hits + no * grad_misses - grad_both
+    work, total = np.empty((5, _BATCH)), 0.0
+    for first in range(0, len(count), _BATCH):
+        some = slice(first, first + _BATCH)
+        hits, tries, odds, value, grad = (
+            count[some],
+            trials[some],
+            log_odds[some],
+            log_p[some],
+            slope[some],
+        )
+        size = len(hits)
+        a, b, misses, grad_a, grad_b = (
+            work[0][:size], work[1][:size], work[2][:size], work[3][:size], work[4][:size]
+        )  # fmt: skip
+        for i in range(size):
+            b[i] = exp(-odds[i])
+        for i in range(size):
+            a[i] = precision / (1.0 + b[i])
+            b[i] *= a[i]
+        for i in range(size):
+            misses[i], value[i] = tries[i] - hits[i], 0.0
+        add_log_rising(a, hits, value, grad_a)
+        add_log_rising(b, misses, value, grad_b)
+        for i in range(size):
+            grad[i] = a[i] * b[i] * (grad_a[i] - grad_b[i]) * (1.0 / precision)
+            total += a[i] * grad_a[i] + b[i] * grad_b[i]
+    return total / precision
+
+
+def tally(trials: Array) -> Array:
+    """A row of the distinct numbers of trials, and one of how many cells have each."""
+    return np.array(np.unique(trials, return_counts=True), float)
+
+
+@vector_kernel
+def precision_term(tallied: Array, precision: float) -> tuple[float, float]:
+    """The part of the log-likelihood that depends on the precision alone, and its derivative."""
+    trials, repeats = tallied[0], tallied[1]
+    log_p, slope, total, grad = np.zeros(len(trials)), np.empty(len(trials)), 0.0, 0.0
+    add_log_rising(np.full(len(trials), precision), trials, log_p, slope)
+    for i in range(len(trials)):
+        total, grad = total - repeats[i] * log_p[i], grad - repeats[i] * slope[i]
+    return total, grad
 
 
 @inlined
@@ -68,13 +122,33 @@ def scale_prior(tested: float, log_odds: float, jacobian: float) -> tuple[float,
     return value, -gap * (1.0 - share) - jacobian * share, gap * (1.0 - rate) - jacobian * rate
 
 
+@vector_kernel
+def dot(first: Array, second: Array) -> float:
+    """``first @ second``, without the cost of calling a library."""
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
+@vector_kernel
+def add_up(values: Array) -> float:
+    """``values.sum()``, several at a time."""
+    total = 0.0
+    for i in range(len(values)):
+        total += values[i]
+    return total
+
+
 @kernel
 def add_beta_binomials(
     total: Array, count: Array, trials: Array, log_odds: Array, precision: Array
 ) -> None:
-    """Add each cell's term to ``total``, by (draw, region, date)."""
+    """Add each cell's term to ``total``, by (draw, cell)."""
+    log_p, both, unused = np.empty(len(count)), np.empty(len(count)), np.empty(len(count))
     for draw in range(len(precision)):
-        for r in range(count.shape[0]):
-            for d in range(count.shape[1]):
-                n, phi = trials[r, d], precision[draw]
-                total[draw, r, d] += beta_binomial(count[r, d], n, log_odds[draw, r, d], phi)[0]
+        beta_binomials(count, trials, precision[draw], log_odds[draw], log_p, unused)
+        both.fill(0.0)
+        add_log_rising(np.full(len(count), precision[draw]), trials, both, unused)
+        for i in range(len(count)):
+            total[draw, i] += log_p[i] - both[i]

@@ -43,6 +43,8 @@ class Space(NamedTuple):
     widths: Array  # 0 for a value that may be negative
     values: Array
     cells: Cells
+    by_region: Array  # see `tests_by_region`
+    log_p: Array  # of length one: the log posterior of the values, which has no Jacobian in it
 
 
 def make_space(target: Target, widths: Array | None = None) -> Space:
@@ -52,7 +54,8 @@ def make_space(target: Target, widths: Array | None = None) -> Space:
         widths = np.ones(len(target.priors) + len(target.population))
         widths[: at + FINDING] = 0
         widths[SPREAD] = 1
-    return Space(widths, np.empty(len(widths)), Cells(*np.zeros((4, cells))))
+    room = Cells(*np.zeros((len(Cells._fields), cells)))
+    return Space(widths, np.empty(len(widths)), room, np.empty(len(target.population)), np.empty(1))
 
 
 @vector_math.vector_kernel
@@ -61,7 +64,7 @@ def fill_signal(values: Array, cells: Cells, target: Target, grad_size: Array) -
 
     Half of that sum's gradient in the coefficients is added to ``grad_size``.
     """
-    log_odds, signal, _, weights = cells  # `grad_signal` is free until log_posterior fills it
+    log_odds, signal, weights = cells.log_odds, cells.signal, cells.grad_signal  # free for now
     for i in range(len(log_odds)):
         log_odds[i] = 0.0
     for j in range(len(grad_size)):
@@ -85,7 +88,7 @@ def fill_signal(values: Array, cells: Cells, target: Target, grad_size: Array) -
 @kernel
 def log_density_at(point: Array, target: Target, space: Space, gradient: Array) -> float:
     """The log posterior density of a point. Its gradient is written to ``gradient``."""
-    (widths, values, cells), (count, at) = space, target.design.shape
+    (widths, values, cells, by_region, log_p), (count, at) = space, target.design.shape
     precisions, slopes = (at + TEST_PRECISION, at + CASE_PRECISION), len(values) - at - FINDING
 
     # From the point to the parameters. `log_jacobian` is the log Jacobian of that change.
@@ -108,13 +111,13 @@ def log_density_at(point: Array, target: Target, space: Space, gradient: Array) 
         log_jacobian += at * point[-1] - 0.5 * (length / _LENGTH_SD) ** 2
         for j in range(at):
             values[j] *= factor
-        log_odds, signal, _, _ = cells
+        log_odds, signal = cells.log_odds, cells.signal
         for i in range(count):
             log_odds[i] = signal[i] = factor * log_odds[i]
     for j in range(at + FINDING, len(values)):
         values[j] /= size
-    total = log_posterior(values, cells, target, gradient)
-    total += log_jacobian - slopes * math.log(size)
+    log_p[0] = log_posterior(values, cells, target, gradient, by_region)
+    total = log_p[0] + log_jacobian - slopes * math.log(size)
 
     # The chain rule, taking the same steps backwards.
     grad_coefficients, grad_slopes = 0.0, float(slopes)
@@ -135,3 +138,19 @@ def log_density_at(point: Array, target: Target, space: Space, gradient: Array) 
         if widths[j] > 0.0:
             gradient[j] = gradient[j] * widths[j] * expit(point[j]) + expit(-point[j])
     return total if math.isfinite(total) else -math.inf
+
+
+@kernel
+def point_of(values: Array, size: float, factor: float, target: Target, widths: Array) -> Array:
+    """Under the logit link: the point that gives these values, when stretched by ``factor``."""
+    at, point = target.design.shape[1], np.empty(len(values) + 1)
+    for j in range(len(values)):
+        point[j] = values[j] * (1.0 / factor if j < at else size if j >= at + FINDING else 1.0)
+    point[0] += target.typical_world * point[SPREAD]
+    for j in range(len(values)):
+        if widths[j] > 0.0:  # NaN if the value is negative
+            point[j] = point[j] / widths[j] + math.log(-math.expm1(-point[j] / widths[j]))
+    for j in (at + TEST_PRECISION, at + CASE_PRECISION):
+        point[j] = math.log(values[j])
+    point[-1] = math.log(size)
+    return point

@@ -22,12 +22,11 @@ from toolkit.samplers.vector_math import vector_kernel
 from ..model import DEGREE, EFFECTS, Priors
 from ..panel import Panel
 from ..terms import split_coefficients
-from .cell import beta_binomial, scale_prior
+from .cell import add_up, beta_binomials, dot, precision_term, scale_prior, tally
 
 SPREAD = DEGREE + 1
 # Positions in `values`, counted from the end of the coefficients.
 TEST_INTERCEPT, TEST_PRECISION, CASE_PRECISION, FINDING, TESTING = range(5)
-Line = tuple[float, float]  # the intercept and slope that turn a signal into log-odds
 
 
 class Target(NamedTuple):
@@ -36,6 +35,8 @@ class Target(NamedTuple):
     design: Array  # one row for each cell, region by region
     tests: Array
     cases: Array
+    people: Array
+    tallies: tuple[Array, Array]  # of the people, and of the tests
     edges: Array  # region r has the cells from edges[r] up to edges[r + 1]
     population: Array
     typical_world: float
@@ -54,6 +55,9 @@ class Cells(NamedTuple):
     signal: Array  # what tests and cases follow: the log-odds or the rate, as the link says
     grad_log_odds: Array  # only the scale prior sees the log-odds directly
     grad_signal: Array
+    observed: Array  # the log-odds of being tested, or of testing positive
+    log_p: Array  # its term in the log density
+    grad_observed: Array
 
 
 def make_target(
@@ -64,10 +68,13 @@ def make_target(
     names += [effect for effect in EFFECTS for _ in panel.coords["covariate"]]
     names += ["test_intercept", "test_precision", "case_precision", "finding"]
     of_rate = pack(priors.testing_rate)
+    people = panel.population.repeat(panel.present.sum(axis=1)).astype(float)
     return Target(
         design=np.asfortranarray(panel.design[panel.present]),
         tests=panel.tests[panel.present].astype(float),
         cases=panel.cases[panel.present].astype(float),
+        people=people,
+        tallies=(tally(people), tally(panel.tests[panel.present])),
         edges=np.concatenate([[0], panel.present.sum(axis=1).cumsum()]),
         population=panel.population.astype(float),
         typical_world=float(np.median(panel.design[panel.present, SPREAD])),
@@ -118,126 +125,79 @@ def rate_posterior(values: Array, target: Target) -> tuple[float, float]:
 
 
 @vector_kernel
-def tests_log_likelihood(
-    tests: Array, people: float, signal: Array, line: Line, precision: float, grad_signal: Array
-) -> tuple[float, float, float, float]:
-    """One region's tests: the log-likelihood, and its derivatives in the line and the precision.
-
-    The derivative in each cell's signal is written to ``grad_signal``.
-    """
-    intercept, slope = line
-    total = grad_intercept = grad_slope = grad_precision = 0.0
-    for i in range(len(tests)):
-        value, grad_tested, own = beta_binomial(
-            tests[i], people, intercept + slope * signal[i], precision
-        )
-        total, grad_precision = total + value, grad_precision + own
-        grad_intercept, grad_slope = (
-            grad_intercept + grad_tested,
-            grad_slope + grad_tested * signal[i],
-        )
-        grad_signal[i] = grad_tested * slope
-    return total, grad_intercept, grad_slope, grad_precision
-
-
-@vector_kernel
-def cases_log_likelihood(
-    cases: Array, tests: Array, signal: Array, line: Line, precision: float, grad_signal: Array
-) -> tuple[float, float, float]:
-    """The same for the cases, whose intercept is fixed. This adds to ``grad_signal``."""
-    intercept, slope = line
-    total = grad_slope = grad_precision = 0.0
-    for i in range(len(cases)):
-        value, grad_positive, own = beta_binomial(
-            cases[i], tests[i], intercept + slope * signal[i], precision
-        )
-        total, grad_precision = total + value, grad_precision + own
-        grad_slope += grad_positive * signal[i]
-        grad_signal[i] += grad_positive * slope
-    return total, grad_slope, grad_precision
-
-
-@vector_kernel
-def log_scale_priors(
-    cells: Cells, own: tuple[int, int], line: Line, weight: float, jacobian: float
-) -> tuple[float, float, float]:
-    """One region's scale prior, and its derivatives in the line. The others go into ``cells``."""
-    intercept, slope = line
-    log_odds, signal = cells.log_odds[own[0] : own[1]], cells.signal[own[0] : own[1]]
-    grad_log_odds, grad_signal = (
-        cells.grad_log_odds[own[0] : own[1]],
-        cells.grad_signal[own[0] : own[1]],
-    )
-    total = grad_intercept = grad_slope = 0.0
+def _line(intercept: float, slope: float, signal: Array, log_odds: Array) -> None:
     for i in range(len(signal)):
-        value, grad_tested, grad_rate = scale_prior(
-            intercept + slope * signal[i], log_odds[i], jacobian
-        )
-        total += value
-        grad_intercept, grad_slope = (
-            grad_intercept + grad_tested,
-            grad_slope + grad_tested * signal[i],
-        )
-        grad_signal[i] += weight * grad_tested * slope
-        grad_log_odds[i] = weight * grad_rate
-    return weight * total, weight * grad_intercept, weight * grad_slope
+        log_odds[i] = intercept + slope * signal[i]
+
+
+@vector_kernel
+def _add_scale_priors(cells: Cells, weight: float, jacobian: float) -> None:
+    log_odds, _, grad_log_odds, _, tested, log_p, grad_tested = cells
+    for i in range(len(tested)):
+        value, of_tested, of_rate = scale_prior(tested[i], log_odds[i], jacobian)
+        log_p[i] += weight * value
+        grad_tested[i] += weight * of_tested
+        grad_log_odds[i] = weight * of_rate
 
 
 @kernel
-def region_log_density(
-    region: int, testing: float, values: Array, cells: Cells, target: Target
-) -> tuple[float, float, float, float]:
-    """The terms of the likelihood and the scale prior that hold one region's ``testing``.
+def tests_by_region(values: Array, cells: Cells, target: Target, log_p: Array) -> float:
+    """Write the terms of the likelihood and the scale prior that hold each region's ``testing``.
 
-    With them come their derivatives in ``test_intercept``, ``testing`` and ``test_precision``.
+    Returns the derivative of their sum in ``test_precision``. The others are left in ``cells``.
     """
-    at, first, stop = target.design.shape[1], target.edges[region], target.edges[region + 1]
-    line = values[at + TEST_INTERCEPT], testing
-    total, grad_intercept, grad_testing, grad_precision = tests_log_likelihood(
-        target.tests[first:stop],
-        target.population[region],
-        cells.signal[first:stop],
-        line,
-        values[at + TEST_PRECISION],
-        cells.grad_signal[first:stop],
-    )
+    at, edges = target.design.shape[1], target.edges
+    for region in range(len(log_p)):
+        own, slope = slice(edges[region], edges[region + 1]), values[at + TESTING + region]
+        _line(values[at + TEST_INTERCEPT], slope, cells.signal[own], cells.observed[own])
+    grad_precision = beta_binomials(
+        target.tests, target.people, values[at + TEST_PRECISION],
+        cells.observed, cells.log_p, cells.grad_observed,
+    )  # fmt: skip
     if target.scale_weight > 0.0:
-        more = log_scale_priors(cells, (first, stop), line, target.scale_weight, target.jacobian)
-        return total + more[0], grad_intercept + more[1], grad_testing + more[2], grad_precision
-    return total, grad_intercept, grad_testing, grad_precision
+        _add_scale_priors(cells, target.scale_weight, target.jacobian)
+    for region in range(len(log_p)):
+        log_p[region] = add_up(cells.log_p[edges[region] : edges[region + 1]])
+    return grad_precision
 
 
-@vector_kernel
+@kernel
 def add_projection(design: Array, grad_cell: Array, gradient: Array) -> None:
     """``gradient += grad_cell @ design``."""
     for j in range(design.shape[1]):
-        column, total = design.T[j], 0.0
-        for i in range(len(grad_cell)):
-            total += grad_cell[i] * column[i]
-        gradient[j] += total
+        gradient[j] += dot(grad_cell, design.T[j])
 
 
 @kernel
-def log_posterior(values: Array, cells: Cells, target: Target, gradient: Array) -> float:
-    """The log posterior density, up to a constant. Its gradient is written to ``gradient``."""
+def log_posterior(
+    values: Array, cells: Cells, target: Target, gradient: Array, by_region: Array
+) -> float:
+    """The log posterior density, up to a constant. It writes its gradient and ``by_region``."""
     at, total = target.design.shape[1], log_priors(values, target, gradient)
-    for region in range(len(target.population)):
-        value, grad_intercept, grad_testing, grad_precision = region_log_density(
-            region, values[at + TESTING + region], values, cells, target
-        )
-        total += value
-        gradient[at + TEST_INTERCEPT] += grad_intercept
-        gradient[at + TESTING + region] += grad_testing
-        gradient[at + TEST_PRECISION] += grad_precision
-    _, signal, grad_log_odds, grad_signal = cells
-    line = target.case_intercept, values[at + FINDING]
-    value, grad_finding, grad_precision = cases_log_likelihood(
-        target.cases, target.tests, signal, line, values[at + CASE_PRECISION], grad_signal
+    _, signal, grad_log_odds, grad_signal, observed, log_p, grad_observed = cells
+
+    gradient[at + TEST_PRECISION] += tests_by_region(values, cells, target, by_region)
+    gradient[at + TEST_INTERCEPT] += add_up(grad_observed)
+    for region in range(len(by_region)):
+        own = slice(target.edges[region], target.edges[region + 1])
+        gradient[at + TESTING + region] += dot(grad_observed[own], signal[own])
+        _line(0.0, values[at + TESTING + region], grad_observed[own], grad_signal[own])
+
+    finding = values[at + FINDING]
+    _line(target.case_intercept, finding, signal, observed)
+    gradient[at + CASE_PRECISION] += beta_binomials(
+        target.cases, target.tests, values[at + CASE_PRECISION], observed, log_p, grad_observed
     )
-    gradient[at + FINDING] += grad_finding
-    gradient[at + CASE_PRECISION] += grad_precision
+    gradient[at + FINDING] += dot(grad_observed, signal)
+    for i in range(2):
+        value, slope = precision_term(target.tallies[i], values[at + TEST_PRECISION + i])
+        total += value
+        gradient[at + TEST_PRECISION + i] += slope
+
     for i in range(len(signal)):
         steepness = 1.0 if target.logit_link else signal[i] * (1.0 - signal[i])
-        grad_signal[i] = grad_log_odds[i] + grad_signal[i] * steepness
+        grad_signal[i] = (
+            grad_log_odds[i] + (grad_signal[i] + finding * grad_observed[i]) * steepness
+        )
     add_projection(target.design, grad_signal, gradient)
-    return total + value
+    return total + add_up(by_region) + add_up(log_p)

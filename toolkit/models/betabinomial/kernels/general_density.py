@@ -14,11 +14,10 @@ from toolkit.inference.distributions import pack
 from toolkit.samplers.compiled import inner_kernel, kernel
 from toolkit.samplers.packed_priors import PRIOR_FIELDS, log_prior
 from toolkit.samplers.uncompiled import record_type
-from toolkit.samplers.vector_math import exp, vector_kernel
 
 from ..model import DEGREE, EFFECTS
 from ..panel import Panel
-from .cell import log_rising
+from .cell import add_up, beta_binomials, dot, tally
 
 OWN = ("region_level", "region_growth", "test_intercept", "test_growth")
 SCALES = ("level_sd", "growth_sd", "case_precision", "test_precision")
@@ -33,6 +32,7 @@ class Target(NamedTuple):
 
     terms: Array  # (term, cell)
     counts: Array  # (cases or tests, successes or trials, cell)
+    tallies: tuple[Array, Array]  # of the two kinds of trial
     first: Indices
     lift: Array  # (region, cases or tests, term, local coefficient); tests also get the signal
     priors: Array
@@ -55,6 +55,7 @@ class Target(NamedTuple):
         return cls(
             np.ascontiguousarray(panel.design[present][:, :TERMS].T),
             np.array([[panel.cases[present], tests], [tests, people]], float),
+            (tally(tests), tally(people)),
             np.r_[0, np.cumsum(present.sum(axis=1))],
             lift,
             np.array([pack(getattr(priors, name)) for name in names], record_type(PRIOR_FIELDS)),
@@ -100,58 +101,27 @@ def find_curve(target: Target, state: State, outcome: int, region: int, curve: A
         curve[term] = signal if outcome == CASES else own + state.testing[region] * signal
 
 
-@vector_kernel
-def _cells(count: Array, trials: Array, precision: float, log_odds: Array) -> float:
-    """The log-likelihood of some cells. Their ``log_odds`` are replaced by its gradient."""
-    total = 0.0
-    for i in range(len(count)):
-        against = exp(-log_odds[i])
-        yes = 1.0 / (1.0 + against)
-        hits, grad_hits = log_rising(precision * yes, count[i])
-        misses, grad_misses = log_rising(precision * against * yes, trials[i] - count[i])
-        log_odds[i] = precision * against * yes * yes * (grad_hits - grad_misses)
-        total += hits + misses
-    return total
-
-
-@vector_kernel
-def _dot(first: Array, second: Array) -> float:
-    total = 0.0
-    for i in range(len(first)):
-        total += first[i] * second[i]
-    return total
-
-
-@vector_kernel
-def precision_term(trials: Array, precision: float) -> float:
-    """The part of the log-likelihood that depends on the precision alone."""
-    total = 0.0
-    for i in range(len(trials)):
-        total -= log_rising(precision, trials[i])[0]
-    return total
-
-
 @kernel
 def evaluate(target: Target, state: State, outcome: int) -> float:
     """Refresh each region's log-likelihood and its slope, of cases or tests. Returns the sum."""
-    curve, work, total = np.empty(TERMS), np.zeros(target.terms.shape[1]), 0.0
+    curve, work, first = np.empty(TERMS), np.empty((3, target.terms.shape[1])), target.first
+    log_odds, log_p, slope = work[0], work[1], work[2]
     for region in range(len(state.testing)):
-        own = slice(target.first[region], target.first[region + 1])
-        cells, count, trials = (
-            work[own],
-            target.counts[outcome, 0][own],
-            target.counts[outcome, 1][own],
-        )
+        own = slice(first[region], first[region + 1])
         find_curve(target, state, outcome, region, curve)
+        cells, terms = log_odds[own], target.terms
+        one, two, three, world = terms[1][own], terms[2][own], terms[3][own], terms[4][own]
+        level, tilt, bend, twist, spread = curve
+        for i in range(len(cells)):
+            cells[i] = level + tilt * one[i] + bend * two[i] + twist * three[i] + spread * world[i]
+    count, trials = target.counts[outcome, 0], target.counts[outcome, 1]
+    beta_binomials(count, trials, state.scales[PRECISIONS + outcome], log_odds, log_p, slope)
+    for region in range(len(state.testing)):
+        own = slice(first[region], first[region + 1])
+        state.log_p[outcome, region] = add_up(log_p[own])
         for term in range(TERMS):
-            values = target.terms[term][own]
-            for i in range(len(cells)):
-                cells[i] += curve[term] * values[i]
-        log_p = _cells(count, trials, state.scales[PRECISIONS + outcome], cells)
-        state.log_p[outcome, region], total = log_p, total + log_p
-        for term in range(TERMS):
-            state.slope[outcome, region, term] = _dot(cells, target.terms[term][own])
-    return total
+            state.slope[outcome, region, term] = dot(slope[own], target.terms[term][own])
+    return add_up(state.log_p[outcome])
 
 
 @inner_kernel

@@ -11,6 +11,7 @@ from toolkit.samplers.compiled import inner_kernel, overwrite
 from toolkit.samplers.packed_priors import log_prior
 from toolkit.samplers.proposals import accept, bactrian
 
+from .cell import precision_term
 from .general_density import (
     CASES,
     PRECISIONS,
@@ -24,7 +25,6 @@ from .general_density import (
     find_curve,
     log_density,
     log_prior_of_testing,
-    precision_term,
 )
 from .general_hamiltonian import Curvature, information
 
@@ -141,10 +141,10 @@ def update_precision(
 ) -> bool:
     """The precision of cases or of tests, on the log scale."""
     overwrite(trial.everything, now.everything)
-    at, trials = PRECISIONS + outcome, target.counts[outcome, 1]
+    at, trials = PRECISIONS + outcome, target.tallies[outcome]
     trial.scales[at] *= math.exp(change)
     evaluate(target, trial, outcome)
-    rest = precision_term(trials, trial.scales[at]) - precision_term(trials, now.scales[at])
+    rest = precision_term(trials, trial.scales[at])[0] - precision_term(trials, now.scales[at])[0]
     return _decide(target, now, trial, rest + change, rng)
 
 

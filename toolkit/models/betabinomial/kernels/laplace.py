@@ -33,7 +33,7 @@ _RIVAL = 3.0  # a peak this close to the highest, in log density, also gets chai
 _NUDGE = 1e-3
 _FEW_REGIONS = 100  # so many can each have a nudge, which suits regions with little data
 _FLATTEST = 1e-3  # the least curvature believed, in units of the root so far
-_MOST_SWEEPS = 6
+_MOST_SWEEPS, _SMALL = 6, 2000
 _MEMORY = 20  # the old root counts for as many draws
 
 
@@ -167,10 +167,12 @@ def start(laplace: Laplace, target: Target, space: Space, rng: Generator) -> Arr
     return peak + offset
 
 
-def sweeps_per_draw(values: Array) -> int:
+def sweeps_per_draw(values: Array, cells: int, logit_link: bool) -> int:
     """Sweep more often between kept draws if successive ones in warm-up were much alike."""
     if len(values) < 50:
         return 1
     slowest = min(autocorrelation(values[None]).max(), 0.999)
     memory = (1 + slowest) / (1 - slowest)  # the autocorrelation time, in sweeps
-    return int(np.clip(np.ceil(memory / 3.5), 1, _MOST_SWEEPS))
+    sweeps = int(np.clip(np.ceil(memory / 3.5), 1, _MOST_SWEEPS))
+    # A small table has long tails that warm-up can miss, and can afford more.
+    return sweeps * (1 if cells > _SMALL else 2 if logit_link and cells > _SMALL / 4 else 3)

@@ -10,10 +10,19 @@ from toolkit.samplers.compiled import kernel, overwrite, softplus
 from toolkit.samplers.proposals import BACTRIAN_ACCEPTANCE, accept, adapt_step, bactrian
 from toolkit.samplers.vector_math import vector_kernel
 
-from .coordinates import Space, log_density_at
-from .density import FINDING, TESTING, Target, log_priors, rate_posterior, region_log_density
+from .cell import add_up
+from .coordinates import Space, log_density_at, point_of
+from .density import (
+    FINDING,
+    TEST_INTERCEPT,
+    TESTING,
+    Target,
+    log_priors,
+    rate_posterior,
+    tests_by_region,
+)
 
-HAMILTONIAN, SCALE, REGIONS = range(3)  # the positions in `steps`
+HAMILTONIAN, SCALE, BENDS, REGIONS = range(4)  # the positions in `steps`
 
 
 class Walker(NamedTuple):
@@ -68,19 +77,20 @@ def update_testing(
     point: Array, steps: Array, gain: float, target: Target, space: Space, rng: Generator
 ) -> None:
     """Draw ``testing_rate``, given which the regions are independent, and then move each."""
-    _, values, cells = space
+    values, cells, old = space.values, space.cells, space.by_region
     shape, rate = rate_posterior(values, target)
-    testing_rate = rng.standard_gamma(shape) / rate
-    for region in range(len(target.population)):
-        j = target.design.shape[1] + TESTING + region
-        proposal = point[j] + steps[REGIONS + region] * bactrian(rng)
-        testing = values[j] * softplus(proposal) / softplus(point[j])
-        new = region_log_density(region, testing, values, cells, target)[0]
-        old = region_log_density(region, values[j], values, cells, target)[0]
-        log_jacobian = softplus(-point[j]) - softplus(-proposal)
-        moved = accept(new - old - testing_rate * (testing - values[j]) + log_jacobian, rng)
+    testing_rate, first = rng.standard_gamma(shape) / rate, target.design.shape[1] + TESTING
+    proposal, trial, new = point.copy(), values.copy(), old.copy()
+    for j in range(first, len(values)):
+        proposal[j] += steps[REGIONS + j - first] * bactrian(rng)
+        trial[j] *= softplus(proposal[j]) / softplus(point[j])
+    tests_by_region(trial, cells, target, new)
+    for region in range(len(new)):
+        j = first + region
+        log_ratio = new[region] - old[region] - testing_rate * (trial[j] - values[j])
+        moved = accept(log_ratio + softplus(-point[j]) - softplus(-proposal[j]), rng)
         if moved:
-            point[j], values[j] = proposal, testing
+            point[j], values[j] = proposal[j], trial[j]
         steps[REGIONS + region] = adapt_step(
             steps[REGIONS + region], moved, gain, BACTRIAN_ACCEPTANCE
         )
@@ -102,3 +112,32 @@ def update_scale(point: Array, step: float, target: Target, values: Array, rng: 
     point[-1] += change
     overwrite(values, new)
     return True
+
+
+@kernel
+def update_bends(
+    here: Walker, log_p: float, step: float, target: Target, space: Space, rng: Generator
+) -> tuple[Walker, float, bool]:
+    """Flatten the log-odds about their mean, and let tests follow them more steeply to make up.
+
+    Where positivity hardly varies, that leads down a funnel too narrow for the usual leapfrog step.
+    """
+    (count, at), values, before = target.design.shape, space.values.copy(), space.log_p[0]
+    change, testing = step * bactrian(rng), values[at + TESTING :]
+    flatter, mean = math.exp(-change), add_up(space.cells.signal) / count
+    for j in range(at):
+        values[j] *= flatter
+    values[0] += (1.0 - flatter) * mean
+    rise = math.expm1(change) * add_up(testing) / len(testing)
+    for region in range(len(testing)):
+        testing[region] += rise
+    values[at + TEST_INTERCEPT] -= rise * mean
+
+    old_size = math.exp(here.point[-1])
+    size = math.sqrt(mean**2 + flatter**2 * (old_size**2 - mean**2))
+    factor = space.values[1] / here.point[1] * size / old_size
+    there = Walker(point_of(values, size, factor, target, space.widths), here.gradient.copy())
+    new_log_p = log_density_at(there.point, target, space, there.gradient)
+    if new_log_p > -math.inf and accept(space.log_p[0] - before + (2 - at) * change, rng):
+        return there, new_log_p, True
+    return here, log_p, False

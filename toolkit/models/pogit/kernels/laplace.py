@@ -18,7 +18,13 @@ from scipy.special import softmax
 
 from toolkit.arrays import Array
 from toolkit.samplers.compiled import inner_kernel
-from toolkit.samplers.laplace import Mode, Rows, find_mode_by_differences, with_curvature
+from toolkit.samplers.laplace import (
+    Mode,
+    Rows,
+    find_mode_by_differences,
+    find_mode_carefully,
+    with_curvature,
+)
 
 from ..design import Design
 from ..model import Priors
@@ -104,7 +110,13 @@ def _marginal(target: Target, model: int) -> Rows:
 
 def climb(target: Target, model: int, start: Mode) -> Mode:
     """Find a model's mode, with each cube root on the log scale, starting from an earlier one."""
-    return find_mode_by_differences(_marginal(target, model), start.point, start.root)
+    marginal = _marginal(target, model)
+    mode = find_mode_by_differences(marginal, start.point, start.root)
+    if mode.arrived or not mode.log_density > -1e100:
+        return mode
+    # Large counts are so steep that BFGS stalls, or leaps to where `guessing` is 1 and all is flat.
+    careful = find_mode_carefully(marginal, start.point)
+    return careful if careful.log_density > mode.log_density - 1 else mode
 
 
 def with_pseudo_observations(target: Target, model: int, peak: Mode) -> Target:

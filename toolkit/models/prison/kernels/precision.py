@@ -35,6 +35,23 @@ def log_prior_of_lags(lags: Array, belief: tuple[float, float]) -> float:
 
 
 @kernel
+def factorise_one_lag(weeks: Weeks, lag: float, weight: float) -> tuple[Array, float, float]:
+    """`factorise` for the usual case, in which the precision is tridiagonal."""
+    size, tie = len(weeks), -weight * lag
+    factor, variance, canonical_mean = np.empty((size, 3)), 0.0, 0.0
+    squares, determinant, log_jacobian = 0.0, 1.0, 0.0
+    for t in range(size):
+        diagonal = weeks[t].omega + weight * (1.0 + lag * lag * (t < size - 1))
+        canonical_mean = weeks[t].canonical_mean - tie * variance * canonical_mean
+        variance = 1.0 / (diagonal - tie * tie * variance)
+        factor[t, 0], factor[t, 1], factor[t, 2] = variance, tie * variance, canonical_mean
+        squares, determinant = squares + variance * canonical_mean**2, determinant * variance
+        if t % 8 == 7 or t == size - 1:
+            determinant, log_jacobian = 1.0, log_jacobian + 0.5 * math.log(determinant)
+    return factor, log_jacobian + squares / 2, log_jacobian
+
+
+@kernel
 def factorise(weeks: Weeks, lags: Array, weight: float) -> tuple[Array, float, float]:
     """Factor the precision as L D L', and integrate the drift out.
 
@@ -43,6 +60,8 @@ def factorise(weeks: Weeks, lags: Array, weight: float) -> tuple[Array, float, f
     the log of the integral, and half the log determinant of the drift's covariance.
     """
     size, order = len(weeks), len(lags)
+    if order == 1:
+        return factorise_one_lag(weeks, lags[0], weight)
     factor = np.zeros((size + order, order + 2))
     for far in range(order + 1):
         for near in range(far + 1):
@@ -70,12 +89,14 @@ def factorise(weeks: Weeks, lags: Array, weight: float) -> tuple[Array, float, f
 def precision_sampler(weeks: Weeks, factor: Array, normals: Array) -> None:
     """Turn standard normals into a draw of the drift, from the last week to the first."""
     size, order = len(weeks), factor.shape[1] - 2
+    drift = 0.0  # the first lag is kept at hand, since reading it back would hold up the loop
     for t in range(size - 1, -1, -1):
         variance = factor[t, 0]
-        drift = variance * factor[t, order + 1] + math.sqrt(variance) * normals[t]
-        for lag in range(1, min(order, size - 1 - t) + 1):
-            drift -= factor[t, lag] * weeks[t + lag].drift
-        weeks[t].drift = drift
+        own = variance * factor[t, order + 1] + math.sqrt(variance) * normals[t]
+        if order > 1:
+            for lag in range(2, min(order, size - 1 - t) + 1):
+                own -= factor[t, lag] * weeks[t + lag].drift
+        weeks[t].drift = drift = own - factor[t, 1] * drift
 
 
 @kernel
@@ -94,8 +115,9 @@ def whiten_drift(weeks: Weeks, factor: Array) -> Array:
 @kernel
 def find_innovations(weeks: Weeks, lags: Array) -> None:
     """Work out each week's innovation: the part of its drift that the past does not explain."""
-    for t in range(len(weeks)):
-        innovation = weeks[t].drift
-        for lag in range(min(len(lags), t)):
-            innovation -= lags[lag] * weeks[t - 1 - lag].drift
-        weeks[t].innovation = innovation
+    first, before = lags[0], 0.0
+    for week in weeks:
+        week.innovation, before = week.drift - first * before, week.drift
+    for lag in range(1, len(lags)):
+        for t in range(lag + 1, len(weeks)):
+            weeks[t].innovation -= lags[lag] * weeks[t - 1 - lag].drift
