@@ -18,12 +18,13 @@ from toolkit.inference.diagnostics import MAX_R_HAT, MIN_ESS
 
 FOLDER = Path(__file__).parents[1] / "tests" / "reference"
 # A reference must not diverge, so its steps are shorter than those of a run that is timed.
-_ACCEPTANCE = {"general_betabinomial": 0.995, "prison": 0.85, "betabinomial": 0.85}
+_ACCEPTANCE = {"general_betabinomial": 0.995, "pogit": 0.98, "prison": 0.85, "betabinomial": 0.85}
+_STRAY = 5  # divergences among ten thousand draws
 _DRAWS = {"betabinomial": 600}  # its gradient is dear
 
 
 def remake(name: str) -> bool:
-    """Write one reference, unless NUTS has not converged. Real rows are never written."""
+    """Write one reference, if NUTS was sound. Real rows are never written."""
     case = REFERENCES[name]
     table, options = case.make()
     with catch_warnings(action="ignore"):
@@ -41,7 +42,7 @@ def remake(name: str) -> bool:
     run = stanli.sample(Job(case.program, peer, inputs, case.quantities(ours), 1, FOLDER))
     summary = toolkit.summarise(label_like(ours.posterior[case.quantities(ours)], run.draws))
     r_hat, ess = summary["r_hat"].max(), summary["ess_bulk"].min()
-    converged = bool(r_hat <= MAX_R_HAT and ess >= MIN_ESS)
+    converged = bool(r_hat <= MAX_R_HAT and ess >= MIN_ESS and run.divergences <= _STRAY)
     print(
         f"{name}: {run.divergences} divergences, R-hat {r_hat:.3f}, {ess:,.0f} effective draws, "
         f"{run.cpu:.0f} CPU s{'' if converged else '; NOT WRITTEN'}",

@@ -60,7 +60,7 @@ PEERS = {
         *(Peer(engine, 200, 1000, True, 7) for engine in ("stan", "numpyro")),
     ],
     "betabinomial": [Peer("stanli", 50, 400, True, 7), *_nutpie(200, 400)],
-    "pogit": [Peer("stanli", 100, 1000, True), *_nutpie(200, 1000), Peer("jags", 100, 200)],
+    "pogit": [Peer("stanli", 300, 1000), *_nutpie(200, 1000), Peer("jags", 100, 200)],
     "general_zipcode": [Peer("stanli", 400, 1000)],
     "general_prison": [Peer("stanli", 300, 1000)],
     "general_svi2rt": [Peer("stanli", 100, 1000, True)],

@@ -49,7 +49,13 @@ def _figure(caption: str, plot: Callable[..., Any], *arguments: Any) -> str:
     picture = io.BytesIO()
     with plt.rc_context(STYLE):
         plot(*arguments)
-        plt.savefig(picture, format="png", dpi=130)
+        # Laid out once and drawn once. `plt.savefig` would draw it three times.
+        figure = plt.gcf()
+        figure.set_dpi(130)
+        if layout := figure.get_layout_engine():
+            layout.execute(figure)
+            figure.set_layout_engine("none")
+        figure.canvas.print_png(picture)  # type: ignore[attr-defined]
         plt.close("all")
     data, words = base64.b64encode(picture.getvalue()).decode(), escape(caption)
     image = f'<img src="data:image/png;base64,{data}" alt="{words}">'

@@ -138,6 +138,7 @@ def _walk(
         moves.append((emcee.moves.MHMove(proposal), 2.0))
     walkers, size = points.shape
     sampler = emcee.EnsembleSampler(walkers, size, log_density, moves=moves, vectorize=True)
+    sampler.compute_log_prob = lambda rows: (log_density(rows), None)  # its own checks are slow
     # Left alone, emcee copies NumPy's global state. It ignores a seed, and wants a whole state.
     random_state = RandomState(rng.integers(2**32, size=4)).get_state()
     start = emcee.State(points, log_prob=log_p, random_state=random_state)

@@ -15,7 +15,7 @@ from toolkit.samplers.uncompiled import record_type
 from ..general import periods_of
 from ..model import Priors
 from ..solver import estimated
-from .runge_kutta import SENSITIVITY, SEROPREVALENCE, SPECIFICITY, Setting, possible, solve
+from .runge_kutta import SENSITIVITY, SEROPREVALENCE, SPECIFICITY, Setting, possible, solve_each
 from .steering import Periods, complete_each, steer
 
 
@@ -95,17 +95,16 @@ def log_prior_at(point: Array, target: Target, parameters: Array) -> float:
 
 @kernel
 def _paper(points: Array, setting: Setting, target: Target) -> Array:
-    log_p, parameters = np.empty(len(points)), np.empty(len(target.priors))
-    path, seen = np.empty((target.days[-1] + 1, 6)), np.empty(len(target.days))
+    log_p, rows = np.empty(len(points)), np.empty(points.shape)
     for walker in range(len(points)):
-        log_priors = log_prior_at(points[walker], target, parameters)
-        if log_priors > -math.inf and possible(parameters, setting):
-            solve(parameters, setting, path)
-            for i in range(len(seen)):
-                seen[i] = path[target.days[i], SEROPREVALENCE]
-            log_p[walker] = log_priors + survey_log_likelihood(parameters, seen, target)
-        else:
+        log_p[walker] = log_prior_at(points[walker], target, rows[walker])
+        if not (log_p[walker] > -math.inf and possible(rows[walker], setting)):
             log_p[walker] = -math.inf
+            rows[walker].fill(0.0)  # which takes no time to solve
+    shares = np.empty((6, len(points), len(target.days)))
+    solve_each(rows, setting, target.days, shares)
+    for walker in range(len(points)):
+        log_p[walker] += survey_log_likelihood(rows[walker], shares[SEROPREVALENCE, walker], target)
     return log_p
 
 

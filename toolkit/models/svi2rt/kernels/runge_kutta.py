@@ -6,8 +6,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from toolkit.arrays import Array, Indices
-from toolkit.samplers.compiled import kernel
-from toolkit.samplers.vector_math import inlined
+from toolkit.samplers.compiled import inner_kernel, kernel
+from toolkit.samplers.vector_math import inlined, vector_kernel
 
 State: TypeAlias = tuple[float, float, float, float, float, float]
 Rates: TypeAlias = tuple[float, float, float, float, float, float]
@@ -23,6 +23,10 @@ COMPARTMENTS = (
 SEROPREVALENCE = COMPARTMENTS.index("seroprevalence")
 BETA, BETA_VACCINATED, GAMMA, DELTA, RHO, EPSILON, PSI, SPECIFICITY, SENSITIVITY = range(9)
 FASTEST_RATE = 50.0  # a day; without a limit, one wild proposal could take the solver for ever
+# Epidemics are solved so many at a time. One vector holds their six shares, four rates and steps a
+# day, at fixed offsets, so that the compiler can see that they do not overlap.
+LANES = 16
+RATES, STEPS = 6 * LANES, 10 * LANES
 
 
 class Setting(NamedTuple):
@@ -96,31 +100,55 @@ def steps_per_day(parameters: Array, setting: Setting) -> int:
     return math.ceil(max((infection - parameters[GAMMA]) / 0.2, fastest / 0.8, 1.0))
 
 
-@kernel
-def solve(parameters: Array, setting: Setting, path: Array) -> None:
-    """Write the six shares on days 0, 1, 2, ... into the rows of ``path``."""
-    state, steps = initial_state(parameters, setting), steps_per_day(parameters, setting)
-    beta, beta_vaccinated = parameters[BETA], parameters[BETA_VACCINATED]
-    gamma, delta = parameters[GAMMA], parameters[DELTA]
-    for day in range(len(path)):
-        for compartment in range(6):
-            path[day, compartment] = state[compartment]
+@inlined
+def lane(work: Array, i: int) -> State:
+    """One lane's six shares."""
+    first = work[i], work[LANES + i], work[2 * LANES + i]
+    return (*first, work[3 * LANES + i], work[4 * LANES + i], work[5 * LANES + i])
+
+
+@vector_kernel
+def step_lanes(work: Array, most: int, alpha: float, advantage: float) -> None:
+    """Move every lane on by a day, each in its own number of steps."""
+    for done in range(most):
+        for i in range(LANES):
+            beta, beta_vaccinated = work[RATES + i], work[RATES + LANES + i]
+            gamma, delta = work[RATES + 2 * LANES + i], work[RATES + 3 * LANES + i]
+            step = 1.0 / work[STEPS + i] if done < work[STEPS + i] else 0.0
+            rates = (beta, beta_vaccinated, gamma, delta, alpha, advantage)
+            state = runge_kutta(lane(work, i), rates, step)
+            work[i], work[LANES + i], work[2 * LANES + i] = state[:3]
+            work[3 * LANES + i], work[4 * LANES + i], work[5 * LANES + i] = state[3:]
+
+
+@inner_kernel
+def _solve_lanes(rows: Array, setting: Setting, days: Indices, out: Array) -> None:
+    work, steps, kept = np.zeros(STEPS + LANES), np.empty(len(rows), np.int64), 0
+    for i in range(len(rows)):
+        steps[i] = steps_per_day(rows[i], setting)
+        for compartment, share in enumerate(initial_state(rows[i], setting)):
+            work[compartment * LANES + i] = share
+        for rate in range(RHO):
+            work[RATES + rate * LANES + i] = rows[i, rate]
+    for day in range(days[-1] + 1):
+        while kept < len(days) and days[kept] == day:
+            for compartment in range(6):
+                for i in range(len(rows)):
+                    out[compartment, i, kept] = work[compartment * LANES + i]
+            kept += 1
         alpha = setting.vaccination[min(day, len(setting.vaccination) - 1)]
-        rates = (beta, beta_vaccinated, gamma, delta, alpha, setting.advantage)
-        today = max(steps, math.ceil(alpha / 0.1))
-        for _ in range(today):
-            state = runge_kutta(state, rates, 1.0 / today)
+        most = fewest = math.ceil(alpha / 0.1)
+        for i in range(len(rows)):
+            work[STEPS + i], most = max(steps[i], fewest), max(most, steps[i])
+        step_lanes(work, most, alpha, setting.advantage)
 
 
 @kernel
 def solve_each(parameters: Array, setting: Setting, days: Indices, out: Array) -> None:
     """Solve for each row of parameters, and fill ``out[compartment, row]`` on ascending days."""
-    path = np.empty((days[-1] + 1, 6))
-    for row in range(len(parameters)):
-        solve(parameters[row], setting, path)
-        for compartment in range(6):
-            for i in range(len(days)):
-                out[compartment, row, i] = path[days[i], compartment]
+    for first in range(0, len(parameters), LANES):
+        some = slice(first, first + LANES)
+        _solve_lanes(parameters[some], setting, days, out[:, some])
 
 
 @kernel

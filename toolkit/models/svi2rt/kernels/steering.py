@@ -10,25 +10,25 @@ import numpy as np
 
 from toolkit.arrays import Array, Indices
 from toolkit.samplers.compiled import inner_kernel, kernel
-from toolkit.samplers.vector_math import inlined, vector_kernel
+from toolkit.samplers.vector_math import vector_kernel
 
 from .runge_kutta import (
     BETA,
     BETA_VACCINATED,
     FASTEST_RATE,
     GAMMA,
+    LANES,
+    RATES,
+    STEPS,
     Setting,
     State,
     initial_state,
+    lane,
     possible,
-    runge_kutta,
+    step_lanes,
 )
 
 GROWTH = 9  # where the growths begin
-# Epidemics are solved so many at a time. One vector holds their six shares, four rates and steps a
-# day, at fixed offsets, so that the compiler can see that they do not overlap.
-_LANES = 16
-_RATES, _STEPS = 6 * _LANES, 10 * _LANES
 
 
 class Periods(NamedTuple):
@@ -73,35 +73,21 @@ def _scale_for(state: State, row: Array, period: int, setting: Setting, periods:
     return scale if scale * row[BETA] > 0.0 and fastest <= FASTEST_RATE else math.nan
 
 
-@inlined
-def _state(work: Array, i: int) -> State:
-    first = work[i], work[_LANES + i], work[2 * _LANES + i]
-    return (*first, work[3 * _LANES + i], work[4 * _LANES + i], work[5 * _LANES + i])
-
-
 @vector_kernel
 def _one_day(work: Array, alpha: float, advantage: float) -> None:
     """Move every lane on by a day, each in as many steps as it needs."""
     most = 0
-    for i in range(_LANES):
-        beta, beta_vaccinated = work[_RATES + i], work[_RATES + _LANES + i]
-        gamma, delta = work[_RATES + 2 * _LANES + i], work[_RATES + 3 * _LANES + i]
-        susceptible, vaccinated, first, second, _, _ = _state(work, i)
+    for i in range(LANES):
+        beta, beta_vaccinated = work[RATES + i], work[RATES + LANES + i]
+        gamma, delta = work[RATES + 2 * LANES + i], work[RATES + 3 * LANES + i]
+        susceptible, vaccinated, first, second, _, _ = lane(work, i)
         lead = advantage if second > 0.0 and advantage > 1.0 else 1.0
         spread = lead * (beta * susceptible + beta_vaccinated * vaccinated)
         force = lead * (beta + beta_vaccinated) * (first + second)
         pace = 5 * (abs(spread - gamma) + force) + gamma + delta + 10 * alpha
-        work[_STEPS + i] = np.ceil(pace)
-        most = max(most, int(work[_STEPS + i]))
-    for done in range(most):
-        for i in range(_LANES):
-            beta, beta_vaccinated = work[_RATES + i], work[_RATES + _LANES + i]
-            gamma, delta = work[_RATES + 2 * _LANES + i], work[_RATES + 3 * _LANES + i]
-            step = 1.0 / work[_STEPS + i] if done < work[_STEPS + i] else 0.0
-            rates = (beta, beta_vaccinated, gamma, delta, alpha, advantage)
-            state = runge_kutta(_state(work, i), rates, step)
-            work[i], work[_LANES + i], work[2 * _LANES + i] = state[:3]
-            work[3 * _LANES + i], work[4 * _LANES + i], work[5 * _LANES + i] = state[3:]
+        work[STEPS + i] = np.ceil(pace)
+        most = max(most, int(work[STEPS + i]))
+    step_lanes(work, most, alpha, advantage)
 
 
 @inner_kernel
@@ -109,27 +95,27 @@ def _solve_lanes(
     rows: Array, setting: Setting, periods: Periods, last: int, steering: bool, scales: Array,
     days: Indices, out: Array,
 ) -> None:  # fmt: skip
-    work, allowed, stretch, kept = np.zeros(_STEPS + _LANES), np.empty(len(rows)), -1, 0
+    work, allowed, stretch, kept = np.zeros(STEPS + LANES), np.empty(len(rows)), -1, 0
     for i in range(len(rows)):
         allowed[i] = 1.0 if possible(rows[i], setting) else math.nan
         first = initial_state(rows[i], setting)
         for compartment in range(6):
-            work[compartment * _LANES + i] = first[compartment] if allowed[i] == 1.0 else 0.0
+            work[compartment * LANES + i] = first[compartment] if allowed[i] == 1.0 else 0.0
     for day in range(days[-1] + 1):
         while kept < len(days) and days[kept] == day:
             for compartment in range(6):
                 for i in range(len(rows)):
-                    out[compartment, i, kept] = allowed[i] * work[compartment * _LANES + i]
+                    out[compartment, i, kept] = allowed[i] * work[compartment * LANES + i]
             kept += 1
         now = int(min(day, last - 1) * periods.resets / periods.days + 1e-9) if last else 0
         for i in range(len(rows) if now > stretch else 0):
             if steering:
                 period = now // periods.resets
-                scales[i, now] = _scale_for(_state(work, i), rows[i], period, setting, periods)
+                scales[i, now] = _scale_for(lane(work, i), rows[i], period, setting, periods)
             allowed[i] *= 1.0 if scales[i, now] > 0.0 else math.nan
             for k in range(4):
                 rate = rows[i, k] * (scales[i, now] if k < GAMMA else 1.0)
-                work[_RATES + k * _LANES + i] = rate if allowed[i] == 1.0 else 0.0
+                work[RATES + k * LANES + i] = rate if allowed[i] == 1.0 else 0.0
         stretch = now
         alpha = setting.vaccination[min(day, len(setting.vaccination) - 1)]
         _one_day(work, alpha, setting.advantage)
@@ -145,8 +131,8 @@ def solve_steered(
     ``scales[row, stretch]`` multiplies transmission. It is written if ``steering``, and otherwise
     read. After the survey's ``last`` day, transmission stays as it was.
     """
-    for first in range(0, len(rows), _LANES):
-        some = slice(first, first + _LANES)
+    for first in range(0, len(rows), LANES):
+        some = slice(first, first + LANES)
         _solve_lanes(rows[some], setting, periods, last, steering, scales[some], days, out[:, some])
 
 
