@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 READY := .venv/installed
+WITH_NOTEBOOKS := "$(BIN)/pytest" -n 2 --dist loadfile --nbval-lax --nbval-current-env tests book exercises
 export PATH := $(BIN):$(PATH)
 
-.PHONY: book pdf slides lab quick test lint pins check-pins exercises case-studies clean
+.PHONY: book pdf slides lab quick test test-more lint pins check-pins exercises case-studies clean
 
 book: $(READY)
 	"$(BIN)/python" scripts/run_chapters.py
@@ -28,13 +29,16 @@ lab: $(READY)
 	"$(BIN)/uncounted" start course --lab
 
 # Two test processes, with one thread of linear algebra each, suit two cores.
-quick test: export OPENBLAS_NUM_THREADS := 1
+quick test test-more: export OPENBLAS_NUM_THREADS := 1
 quick: lint
 	"$(BIN)/pytest" -q -n 2 --dist loadfile -m quick
 
 test: lint
 	"$(BIN)/mypy"
-	"$(BIN)/pytest" -n 2 --dist loadfile --nbval-lax --nbval-current-env tests book exercises
+	$(WITH_NOTEBOOKS) -m "not more"
+
+test-more: $(READY)
+	$(WITH_NOTEBOOKS) -m more
 
 lint: $(READY)
 	"$(BIN)/ruff" check .

@@ -32,6 +32,14 @@ QUICK = (
     "tests/test_packaging.py",
     "tests/test_promises.py",
 )
+# `make test-more`: the case studies, and slow second runs of what `make test` has run once.
+MORE = (
+    "book/case_studies/",
+    "exercises/",
+    "tests/book/test_other_seeds.py",
+    "tests/cli/test_assignments.py::test_right_wrong_and_copied_work",
+    "tests/samplers/test_uncompiled.py::test_each_model_fits",
+)
 
 
 @pytest.hookimpl(tryfirst=True)  # before -m chooses among the marks
@@ -39,6 +47,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.nodeid.startswith(QUICK):
             item.add_marker("quick")
+        if item.nodeid.startswith(MORE):
+            item.add_marker("more")
         if item.path.parent.name == "case_studies" and (reason := missing_data(item.path.stem)):
             item.add_marker(pytest.mark.skip(reason=reason))
 

@@ -4,6 +4,7 @@ python -m benchmarks.calibration [MODEL ...] [--replicates N] [--variant WORDS] 
 """
 
 import sys
+import zlib
 from argparse import ArgumentParser
 
 import toolkit
@@ -20,7 +21,7 @@ def main() -> int:
     parser.add_argument("--resume", help="a folder in which to keep finished replicates")
     parser.add_argument("--variant", default="", help="only the variants whose names hold this")
     settings = vars(parser.parse_args())
-    words = settings.pop("variant")
+    words, seed = settings.pop("variant"), settings.pop("seed")
     chosen = [toolkit.models.find(name).name for name in settings.pop("models")]
 
     print("| Model | Variant | Replicates | Quantities | 90% intervals cover | Least p | Result |")
@@ -28,7 +29,9 @@ def main() -> int:
     failed = False
     for design in (each for each in DESIGNS if each.model in chosen and words in each.variant):
         model = toolkit.models.find(design.model)
-        result = toolkit.calibrate(model, design.data(), **settings, **design.options)
+        # Variants that shared a seed would share their truths, and so their luck.
+        own = zlib.crc32(f"{design.model}, {design.variant}, {seed}".encode())
+        result = toolkit.calibrate(model, design.data(), seed=own, **settings, **design.options)
         table = result.summary()
         failed |= not result.passed
         cells = [

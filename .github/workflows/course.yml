@@ -35,7 +35,7 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.13"
-      - run: make test
+      - run: make test test-more
       - run: make book
       - uses: actions/upload-pages-artifact@v3
         with:

@@ -6,12 +6,11 @@ import pytest
 from scipy.special import logit
 
 import toolkit
-from benchmarks.references import REFERENCES
+from benchmarks.cases import REFERENCES
 from tests.checks import REFERENCE, assert_agrees, read_reference
 from tests.models.test_every_model import assert_same_fit
 from tests.reporting.by_hand import middle_95, pooled, same
 from toolkit import betabinomial, pogit, prison, svi2rt
-from toolkit.inference.diagnostics import flatten
 from toolkit.inference.fit import priors_in_use
 
 pytestmark = pytest.mark.filterwarnings(
@@ -23,12 +22,12 @@ pytestmark = pytest.mark.filterwarnings(
 def fit(request):
     name = request.param
     table = pd.read_csv(REFERENCE / f"{name}-general-input.csv", dtype={"zip": str})
-    return toolkit.models.find(name).fit(table, seed=1, draws=2000, **REFERENCES[name].options)
+    options = REFERENCES[f"{name}-general"].make()[1]
+    return toolkit.models.find(name).fit(table, seed=1, draws=2000, **options)
 
 
 def test_it_agrees_with_nuts(fit):
-    labels = flatten(fit.posterior, REFERENCES[fit.model.name].quantities.split())[0]
-    assert_agrees(fit.posterior, read_reference(f"{fit.model.name}-general.csv").set_axis(labels))
+    assert_agrees(fit.posterior, read_reference(f"{fit.model.name}-general.csv"))
     assert fit.converged and fit.concerns == ()
 
 

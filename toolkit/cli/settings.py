@@ -89,7 +89,7 @@ def gather(model: Model, arguments: Namespace) -> tuple[File, dict[str, Any]]:
     chosen = {name: options[name].checked(config[name]) for name in options if name in config}
     for name in options.keys() & flags.keys():
         chosen[name] = dict(flags[name]) if options[name].container is dict else flags[name]
-    if "draws" not in chosen:
+    if "draws" not in chosen and "max_draws" in options:
         chosen.setdefault("max_draws", RUN_ON * options["draws"].default)
 
     written = config.get("priors", {}) | _pairs(arguments.prior, "--prior")

@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import expit
 
 import toolkit
-from benchmarks.cases.pogit import case
+from benchmarks.cases import REFERENCES
 from tests.checks import assert_agrees, assert_within_error, needs_data, read_reference, z_limit
 from toolkit import Beta, Gamma, HalfNormal, Normal, Uniform, pogit
 from toolkit.data.neighbours import laplacian
@@ -285,7 +285,7 @@ def test_the_sparse_factor_is_the_dense_one_and_stays_sparse():
 
 @needs_data("victoria")
 def test_victoria_agrees_with_nuts():
-    data, options = case()
+    data, options = REFERENCES["pogit-victoria"].make()
     assert_agrees(
         pogit.fit(data, **options, seed=1).posterior, read_reference("pogit-victoria.csv")
     )
@@ -293,7 +293,7 @@ def test_victoria_agrees_with_nuts():
 
 @needs_data("victoria")
 def test_victorias_trend_is_in_incidence():
-    data, options = case()
+    data, options = REFERENCES["pogit-victoria"].make()
     fit = pogit.fit(data, **options, trend_in="floating", seed=1)
     assert pogit.model_probabilities(fit).loc["incidence", "probability"] >= 0.999
     assert "far into a tail of its prior" in fit.notes[0]

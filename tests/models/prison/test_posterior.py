@@ -95,7 +95,7 @@ def posterior_of(data, priors, link="linear", **options):
 def test_the_default_fit_agrees_with_nuts():
     fit = prison.fit(REFERENCE / "prison-input.csv", seed=1, progress=False)
     assert fit.converged
-    assert_agrees(fit.posterior, read_reference("prison-posterior.csv"))
+    assert_agrees(fit.posterior, read_reference("prison.csv"))
 
 
 @pytest.mark.parametrize(
