@@ -33,7 +33,8 @@ def film(page: Path) -> list[Image.Image]:
 
 if __name__ == "__main__":
     there = film(Path(sys.argv[1]) / "book" / "zipcode.html")
-    palette = Image.fromarray(np.vstack(there)).quantize(255)  # one for all, or colours flicker
+    # One palette for all, or colours would flicker.
+    palette = Image.fromarray(np.vstack([np.asarray(frame) for frame in there])).quantize(255)
     frames = [frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in there]
     first, *rest = frames + frames[-2:0:-1]
     first.save(_TARGET, save_all=True, append_images=rest, duration=_MILLISECONDS, loop=0)

@@ -43,7 +43,7 @@ def test_it_is_saved_whole_and_every_figure_and_tool_works(fit, tmp_path):
 
 
 def test_a_refit_from_the_papers_form_leaves_its_assumptions_behind(fit):
-    wanted = REFERENCES[fit.model.name].options | {"draws": 10, "chains": 1}
+    wanted = REFERENCES[f"{fit.model.name}-general"].make()[1] | {"draws": 10, "chains": 1}
     shared = {name: v for name, v in wanted.items() if name not in ("form", "found", "survey")}
     paper = fit.model.fit(fit.data, seed=1, **shared)
     changes = {name: v for name, v in wanted.items() if name not in shared}

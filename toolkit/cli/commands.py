@@ -159,7 +159,7 @@ def start(arguments: Namespace) -> int:
             return lab.open_lab(arguments.folder)
     if not arguments.no_compile:
         ahead.launch()
-        print("The models are compiling in the background, which ends by itself in a minute or so.")
+        print("The models are compiling in the background, which ends by itself in a few minutes.")
     command = ["uncounted", "start", str(arguments.folder), "--lab"]
     command += ["--no-solutions"] * arguments.no_solutions
     print(f"To begin:\n  {command_line(command)}")
