@@ -13,7 +13,6 @@ from typing import Any
 from toolkit import models
 from toolkit.arguments import whole_number
 from toolkit.cli import results
-from toolkit.cli.spreadsheets import as_csv
 from toolkit.errors import DataWarning, warn
 from toolkit.files import replace_together
 from toolkit.shell import command_line
@@ -180,6 +179,7 @@ def assign(arguments: Namespace) -> int:
 def mark(arguments: Namespace) -> int:
     """Mark the numbers in the notebooks that were handed in."""
     from toolkit.assignments import marking
+    from toolkit.cli.spreadsheets import as_csv
 
     results.require_free([arguments.out], arguments.overwrite)
     marks = marking.mark(arguments.assignments, arguments.handed_in, arguments.models)
