@@ -23,7 +23,7 @@ from toolkit.models.svi2rt.inputs import Assumptions
 from toolkit.models.svi2rt.kernels import density as svi2rt_density
 from toolkit.models.svi2rt.solver import Course, completed, draw_parameters, quantities
 from toolkit.models.zipcode.inputs import Survey
-from toolkit.models.zipcode.kernels import general_density
+from toolkit.models.zipcode.kernels import general_areas, general_density
 from toolkit.models.zipcode.kernels import moves as zipcode_moves
 from toolkit.models.zipcode.kernels import state as zipcode_state
 from toolkit.models.zipcode.kernels.general_moves import find_start
@@ -48,7 +48,7 @@ def general_zipcode(fit, rng):
 
     def evaluate(x):
         values = np.empty(len(general_density.NAMES))
-        state = np.zeros((general_density.STATE_ROWS, count))
+        state = np.zeros((general_areas.STATE_ROWS, count))
         state[:2] = x[len(centre) :].reshape(2, count)
         log_p = general_density.log_density_at(x[: len(centre)].copy(), target, values, state)
         shared = values[target.free]

@@ -16,9 +16,8 @@ from toolkit.inference.model import Model
 from toolkit.samplers.chains import Run
 from toolkit.samplers.progress import announcing_compilation
 
-_NEARLY_THERE = (
-    1.1  # chains with a higher R-hat disagree, which calls for a remedy and not patience
-)
+# Chains with a higher R-hat disagree, which calls for a remedy and not patience.
+_NEARLY_THERE = 1.1
 _MARGIN = 1.5  # since both diagnostics are noisy
 
 

@@ -106,7 +106,7 @@ class Priors(PriorSet):
     growth_sd: Distribution = prior(HalfNormal(2), within=POSITIVE)
     test_growth: Normal = prior(Normal(0, 5), **_REAL)
     testing: Distribution = prior(Exponential(1), within=POSITIVE)
-    _GENERAL_ONLY = ("level_sd", "growth_sd", "test_growth", "testing")
+    _GENERAL_ONLY = general.ONLY_GENERAL
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -26,7 +26,8 @@ from toolkit.samplers.proposals import adaptation_gain
 from toolkit.samplers.random_walk import learn_root
 from toolkit.samplers.thinning import autocorrelation, steps_needed
 
-from .kernels.general_density import NAMES, PREVALENCE, SENSITIVITY, Target
+from .kernels.general_areas import PREVALENCE, SENSITIVITY
+from .kernels.general_density import NAMES, Target
 from .kernels.general_moves import Chain, reflect, reshaped, start, update_areas, update_shared
 
 _FEWEST_SWEEPS, _FIRST_SWEEPS, _MOST_WITH_MANY_AREAS, _MOST_SWEEPS = 4, 8, 20, 60

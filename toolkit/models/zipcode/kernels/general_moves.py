@@ -13,26 +13,20 @@ from toolkit.samplers.compiled import inner_kernel, overwrite
 from toolkit.samplers.laplace import Mode, find_mode_by_differences, with_curvature
 from toolkit.samplers.proposals import accept, adapt_step
 
+from .general_areas import CASES, LOG_P, PEOPLE, PREVALENCE, STATE_ROWS, Z_GAP, Z_RATE
 from .general_density import (
-    CASES,
     ETA,
     FOUND_SD,
-    LOG_P,
     MU,
     NAMES,
-    PEOPLE,
-    PREVALENCE,
     SD,
     SPECIFICITY,
-    STATE_ROWS,
-    Z_GAP,
-    Z_RATE,
     Target,
     log_density_at,
     place_areas,
     survey_of_region,
     totals,
-)  # fmt: skip
+)
 
 _TAILS = 6.0  # degrees of freedom of the independence proposal
 _WALKS, _STRIDE = 0.15, 1.5
