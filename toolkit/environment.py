@@ -18,6 +18,14 @@ def memory_limit() -> float:
         raise ValueError(f"UNCOUNTED_MEMORY_GB must be a number, not {value!r}.") from None
 
 
+def seed_shift() -> int:
+    """What tests add to every sampler's seed, to get other draws (``UNCOUNTED_SEED_SHIFT``)."""
+    value = os.environ.get("UNCOUNTED_SEED_SHIFT") or "0"
+    if not value.isdecimal():
+        raise ValueError(f"UNCOUNTED_SEED_SHIFT must be a whole number, not {value!r}.")
+    return int(value)
+
+
 def folder(variable: str) -> Path | None:
     """The folder that a variable such as ``UNCOUNTED_DATA`` names, if it is set."""
     value = os.environ.get(variable)

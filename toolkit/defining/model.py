@@ -24,7 +24,7 @@ from toolkit.inference.priors import priors_or_default
 from toolkit.inference.running_on import Sampled, run_on
 from toolkit.intervals import format_number, in_words
 from toolkit.memory import require_memory
-from toolkit.samplers.chains import Run, seeded
+from toolkit.samplers.chains import Run, sampling_stream, seeded
 from toolkit.samplers.ensemble import ensemble
 from toolkit.samplers.random_walk import metropolis
 
@@ -191,7 +191,7 @@ class DefinedModel:
 
     def posterior_predictive(self, fit: Fit, *, seed: int | None = None) -> xr.Dataset:
         """Draw what each ``row`` of ``fit.data`` might have shown, once for each posterior draw."""
-        posterior, rng = self._of(fit), seeded(seed)
+        posterior, rng = self._of(fit), sampling_stream(seed)
         drawn = _over_draws(fit, posterior, partial(replicate, posterior, rng=rng))
         return self._by_column(posterior, drawn, fit.posterior.sizes["chain"])
 

@@ -59,6 +59,8 @@ class Fit:
         Whatever was dropped, merged or filled in reading the table.
     sample_stats : xarray.Dataset
         What the sampler recorded about itself, such as acceptance rates.
+    max_draws : int or None
+        The most draws to which each chain was allowed to run on.
     """
 
     model: Model
@@ -69,6 +71,7 @@ class Fit:
     seed: int
     notes: tuple[str, ...] = ()
     sample_stats: xr.Dataset = field(default_factory=xr.Dataset)
+    max_draws: int | None = None
 
     def __post_init__(self) -> None:
         self.data.attrs[UNDERSTOOD] = True
@@ -109,7 +112,8 @@ class Fit:
         """Fit the same data again, with some arguments of ``fit`` changed.
 
         Give ``priors`` to replace them all, or give one by name, as in
-        ``fit.refit(sensitivity=toolkit.Beta(4, 6), draws=2000)``.
+        ``fit.refit(sensitivity=toolkit.Beta(4, 6), draws=2000)``. The chains may run on to this
+        fit's ``max_draws``, unless you give ``draws``.
         """
         priors = priors_or_default(self.model.priors, changes.pop("priors", self.priors))
         named = {name: changes.pop(name) for name in every_prior(priors) if name in changes}
@@ -117,6 +121,8 @@ class Fit:
         if not is_general(kept) and (is_general(changes) or changes.get("found") is not None):
             paper = self.model.paper_options.items()
             kept = {name: value for name, value in kept.items() if (name, value) not in paper}
+        if "draws" not in changes:
+            kept |= cap_of(self)
         arguments = {"seed": self.seed, **kept, **changes}
         return self.model.fit(self.data, priors=changed(priors, named), **arguments)
 
@@ -142,6 +148,11 @@ class Fit:
             f'<div style="overflow-x:auto">{table}</div>'
             f"<p>{mark} {escape(verdict_on(self))}</p>{notes}</div>"
         )
+
+
+def cap_of(fit: Fit) -> dict[str, int]:
+    """The argument that lets another fit run on as far as this one might have."""
+    return {} if fit.max_draws is None else {"max_draws": fit.max_draws}
 
 
 def chosen_names(fit: Fit, names: str | Sequence[str] | None = None) -> list[str]:
@@ -211,6 +222,7 @@ def as_bytes(fit: Fit) -> bytes:
         "options": fit.options,
         "seed": fit.seed,
         "notes": fit.notes,
+        **cap_of(fit),
     }
     if fit.model.fingerprint is not None:
         parts = ("title", "keys", "observed", "headline", "monitored")
@@ -234,6 +246,7 @@ def restore(saved: Saved, model: Model) -> Fit:
         seed=settings["seed"],
         notes=tuple(settings["notes"]),
         sample_stats=saved.sample_stats,
+        max_draws=settings.get("max_draws"),
     )
 
 
@@ -271,6 +284,7 @@ def finish_fit(
         seed=run.seed,
         notes=tuple(table.notes),
         sample_stats=xr.Dataset() if sample_stats is None else sample_stats,
+        max_draws=run.max_draws,
     )
     for concern in fit.concerns:
         warn(concern, ModelWarning)

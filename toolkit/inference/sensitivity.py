@@ -15,7 +15,7 @@ import xarray as xr
 
 from toolkit.arrays import Array
 from toolkit.inference.diagnostics import flatten
-from toolkit.inference.fit import Fit, chosen_names, priors_in_use, require_fit
+from toolkit.inference.fit import Fit, cap_of, chosen_names, priors_in_use, require_fit
 from toolkit.inference.model import Model, call_with
 from toolkit.inference.priors import changed, every_prior
 from toolkit.inference.studies import run_study
@@ -208,7 +208,7 @@ def prior_grid(
             {
                 "model": fit.model,
                 "data": fit.data,
-                "arguments": fit.options | {"priors": priors},
+                "arguments": fit.options | cap_of(fit) | {"priors": priors},
                 "labels": {name: str(label) for name, (label, _) in chosen.items()},
                 "names": chosen_names(fit, names),
             }

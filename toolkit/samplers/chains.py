@@ -12,6 +12,7 @@ from numpy.random import Generator
 
 from toolkit.arguments import flag, whole_number
 from toolkit.arrays import Array
+from toolkit.environment import seed_shift
 from toolkit.errors import DataError
 from toolkit.samplers.progress import progress_bar
 
@@ -28,8 +29,17 @@ def settle_seed(seed: int | None) -> int:
 
 
 def seeded(seed: int | None) -> Generator:
-    """A random stream from a user's seed."""
+    """A random stream for simulating data, from a user's seed."""
     return np.random.default_rng(settle_seed(seed))
+
+
+def sampling_stream(seed: int | None, *purpose: int) -> Generator:
+    """A random stream for a sampler, or for work on its draws, from a user's seed.
+
+    Streams with one seed and different purposes are independent. Tests can shift all of these
+    streams, which stands in for another processor, while simulated data stay the same.
+    """
+    return np.random.default_rng([settle_seed(seed) + seed_shift(), *purpose])
 
 
 @dataclass(frozen=True)
@@ -81,7 +91,7 @@ class Run:
 
     def streams(self) -> list[Generator]:
         """One independent random stream for each chain."""
-        return np.random.default_rng(self.seed).spawn(self.chains)
+        return sampling_stream(self.seed).spawn(self.chains)
 
     @staticmethod
     def number_of(stream: Generator) -> int:
@@ -90,7 +100,7 @@ class Run:
 
     def spare_stream(self) -> Generator:
         """A stream that no chain uses, for work before or after sampling."""
-        return np.random.default_rng(self.seed)
+        return sampling_stream(self.seed)
 
 
 class _Stopped(Exception):

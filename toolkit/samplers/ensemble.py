@@ -279,7 +279,7 @@ def ensemble(
         Positions kept from each ensemble, steps of tuning before those, and the number of
         independent ensembles.
     seed
-        The same seed gives the same draws.
+        The same seed gives the same draws on the same machine.
     progress
         Show a bar if sampling takes long.
 

@@ -120,7 +120,7 @@ def metropolis(
     draws, warmup, chains
         Steps kept from each chain, steps of tuning before those, and the number of chains.
     seed
-        The same seed gives the same draws.
+        The same seed gives the same draws on the same machine.
     progress
         Show a bar if sampling takes long.
 

@@ -24,6 +24,7 @@ from scipy import stats
 
 from toolkit.inference.comparison import log_likelihood
 from toolkit.inference.diagnostics import summarise
+from toolkit.samplers.chains import sampling_stream
 
 NOT_A_FUNCTION = "Pass the function itself, without calling it."
 _STANDARD_ERRORS = 4.5  # a right answer is this far out less than once in 100,000 tries
@@ -220,7 +221,7 @@ class Sampler(Exercise):
 
     def _moments(self, step: Callable[..., Any]) -> Any:
         """Summarise z and z² - 1 of the standardised draws z. None if the chain is unusable."""
-        draws = np.asarray(self.run(step, np.random.default_rng(0)), dtype=float)
+        draws = np.asarray(self.run(step, sampling_stream(0)), dtype=float)
         z = (draws.reshape(len(draws), -1) - self.mean) / self.sd
         if not np.isfinite(z).all():
             return None
@@ -236,7 +237,7 @@ class Sampler(Exercise):
             found is not None
             and (found["mean"].abs() < _STANDARD_ERRORS * found["mcse_mean"]).all()
         ):
-            return self.method(answer, np.random.default_rng(0))
+            return self.method(answer, sampling_stream(0))
 
         def resembles(step: Callable[..., Any]) -> bool:
             known = self._moments(step)

@@ -19,7 +19,7 @@ from toolkit.inference.priors import priors_or_default
 from toolkit.inference.rehearsal import ready_to_sample
 from toolkit.inference.running_on import Sampled, run_on
 from toolkit.memory import require_memory
-from toolkit.samplers.chains import Run
+from toolkit.samplers.chains import Run, sampling_stream
 
 from .analysis import concerns
 from .analysis.answer import describe
@@ -111,7 +111,7 @@ def fit(
     max_draws
         Let chains that have nearly converged run on, up to so many draws each.
     seed
-        The same seed gives the same draws.
+        The same seed gives the same draws on the same machine.
     progress
         Show a bar if sampling takes long.
 
@@ -164,7 +164,7 @@ def _sample(table: Table, priors: Priors, options: dict[str, Any], run: Run) -> 
         },
         coords={"chain": np.arange(run.chains), "move": np.array(MOVES, dtype=object)},
     )
-    return Sampled(design.label(_named(kept, design, np.random.default_rng([run.seed, 1]))), stats)
+    return Sampled(design.label(_named(kept, design, sampling_stream(run.seed, 1))), stats)
 
 
 def _named(kept: Kept, design: Design, rng: Generator) -> dict[str, Any]:

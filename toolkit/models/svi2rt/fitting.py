@@ -79,7 +79,7 @@ def fit(
     max_draws
         Let chains that have nearly converged run on, up to so many draws each.
     seed
-        The same seed gives the same draws.
+        The same seed gives the same draws on the same machine.
     progress
         Show a bar if sampling takes long.
 

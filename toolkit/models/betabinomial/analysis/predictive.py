@@ -16,7 +16,7 @@ from toolkit.inference.forms import is_general
 from toolkit.inference.priors import priors_or_default
 from toolkit.intervals import in_words
 from toolkit.memory import require_memory
-from toolkit.samplers.chains import seeded
+from toolkit.samplers.chains import sampling_stream, seeded
 
 from ..general import OWN_TESTING, draw_regions, in_form
 from ..inputs import covariate_names, read
@@ -132,7 +132,7 @@ def posterior_predictive(fit: Fit, *, seed: int | None = None) -> xr.Dataset:
     The outbreak clocks stay as observed, and the cases come from the new tests. The counts are
     NaN on days that a region lacks.
     """
-    panel, rng = panel_of(fit), seeded(seed)
+    panel, rng = panel_of(fit), sampling_stream(seed)
     tests, cases = np.empty((2, *fit.posterior["infection_rate"].shape), dtype="int64")
     for where, block in _blocks(parameters_of(fit.posterior), panel):
         drawn = draw_counts(block, *chances(fit, block, panel), panel.population, rng)

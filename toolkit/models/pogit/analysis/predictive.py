@@ -13,7 +13,7 @@ from toolkit.inference.fit import Fit, require_fit
 from toolkit.inference.forms import Found
 from toolkit.inference.priors import priors_or_default
 from toolkit.memory import require_memory
-from toolkit.samplers.chains import seeded
+from toolkit.samplers.chains import sampling_stream, seeded
 
 from ..counts import draw_counts, draw_factor, draw_poisson
 from ..design import Design
@@ -130,7 +130,7 @@ def posterior_predictive(
     draws
         Use about this many of the posterior's draws, evenly spaced. Default: all.
     """
-    design, rng = design_of(fit), seeded(seed)
+    design, rng = design_of(fit), sampling_stream(seed)
 
     def compute(some: Draws) -> dict[str, Any]:
         mean = np.multiply(*rates(design, some))
@@ -174,7 +174,7 @@ def one_hidden(fit: Fit, name: str) -> xr.DataArray:
 
 
 def _hidden(fit: Fit, draws: int | None, seed: int | None, only: str | None = None) -> xr.Dataset:
-    design, rng = design_of(fit), seeded(seed)
+    design, rng = design_of(fit), sampling_stream(seed)
 
     def compute(some: Draws) -> dict[str, Any]:
         incidence, detection = rates(design, some)

@@ -15,7 +15,7 @@ from toolkit.data.table import show
 from toolkit.errors import ConvergenceWarning, DataError, warn
 from toolkit.inference.fit import Fit, label_draws
 from toolkit.intervals import interval
-from toolkit.samplers.chains import seeded
+from toolkit.samplers.chains import sampling_stream
 
 from ..counts import draw_missed, draw_poisson, draw_week, step_drift
 from ..design import WEEKLY, Design, Facility
@@ -75,7 +75,7 @@ def _extend(fit: Fit, data: Source, columns: Mapping[str, str] | None, counted: 
 
 def _forecast(fit: Fit, design: Design, method: str, seed: int | None) -> xr.Dataset:
     one_of("method", method, _METHODS)
-    rng, fitted = seeded(seed), fit.data.groupby("facility").size()
+    rng, fitted = sampling_stream(seed), fit.data.groupby("facility").size()
     size = (fit.posterior.sizes["chain"], fit.posterior.sizes["draw"])
     ahead = [facility.weeks[fitted[facility.name] :] for facility in design.facilities]
     weeks = ahead[0].append(ahead[1:]).unique().sort_values()

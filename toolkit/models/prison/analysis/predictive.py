@@ -15,7 +15,7 @@ from toolkit.inference.forms import Found, share_in_words
 from toolkit.inference.priors import priors_or_default
 from toolkit.intervals import in_words
 from toolkit.memory import require_memory
-from toolkit.samplers.chains import seeded
+from toolkit.samplers.chains import sampling_stream, seeded
 
 from ..counts import draw_count, draw_persistence, draw_week, run_drift
 from ..design import EFFECTS, INTERCEPT, Design, Facility
@@ -100,7 +100,7 @@ def reported_log_odds(fit: Fit, design: Design) -> Iterator[tuple[int, Facility,
 
 def posterior_predictive(fit: Fit, *, seed: int | None = None) -> xr.Dataset:
     """Draw the ``cases`` that the same weeks might have reported, once for each posterior draw."""
-    design, rng = Design.of(fit), seeded(seed)
+    design, rng = Design.of(fit), sampling_stream(seed)
     cases = xr.full_like(fit.posterior["drift"], np.nan)
     for number, facility, log_odds in reported_log_odds(fit, design):
         drawn = draw_count(fit.priors.shape, log_odds, rng)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from toolkit.arguments import positive_number, proportion
 from toolkit.inference.distributions import Normal
-from toolkit.inference.fit import Fit, require_fit
+from toolkit.inference.fit import Fit, cap_of, require_fit
 from toolkit.inference.priors import changed
 from toolkit.inference.studies import run_study
 
@@ -74,7 +74,7 @@ def threshold_grid(
     checked = [positive_number("Each of variances", variance) for variance in variances]
     if not checked:
         raise ValueError("variances is empty. Give at least one, as in [1].")
-    shared = {"data": fit.data, "priors": fit.priors, "options": fit.options}
+    shared = {"data": fit.data, "priors": fit.priors, "options": fit.options | cap_of(fit)}
     shared["probability"] = proportion("probability", probability)
     cases = [
         shared | {"variances": {"persistence": first, "reporting_effect": second}}

@@ -14,9 +14,10 @@ from toolkit.data.reading import Source
 from toolkit.errors import DataError
 from toolkit.inference.fit import label_draws
 from toolkit.intervals import ends
+from toolkit.samplers.chains import sampling_stream
 
 from ..inputs import Assumptions
-from .linear import draw_correlation, draw_regression, medians, pearson, stream
+from .linear import draw_correlation, draw_regression, medians, pearson
 from .wastewater import (
     FEWEST_WEEKS,
     WastewaterRegression,
@@ -118,7 +119,7 @@ def regress_admissions(
     columns
         Your header for either of those columns.
     seed
-        The same seed gives the same draws.
+        The same seed gives the same draws on the same machine.
 
     Returns
     -------
@@ -144,7 +145,7 @@ def regress_admissions(
         )
     design = np.column_stack([np.ones(len(weeks)), weeks["wastewater"]])
     designs = np.broadcast_to(design, (*regression.posterior["sigma"].shape, *design.shape))
-    line, sigma = draw_regression(designs, weeks["admissions"].to_numpy(), stream(seed, 2))
+    line, sigma = draw_regression(designs, weeks["admissions"].to_numpy(), sampling_stream(seed, 2))
     draws = label_draws({"intercept": line[..., 0], "slope": line[..., 1], "sigma": sigma}, {}, {})
     return AdmissionsRegression(
         wastewater=regression, posterior=draws, weeks=weeks, lag=lag, notes=tuple(notes)
@@ -178,7 +179,7 @@ def subsample_study(
         paper), ``r_squared``, ``f_statistic`` and ``p_value``.
     """
     require_regression(regression, AdmissionsRegression)
-    repeats, rng = whole_number("repeats", repeats, 1), stream(seed, 3)
+    repeats, rng = whole_number("repeats", repeats, 1), sampling_stream(seed, 3)
     if np.ndim(shares) != 1 or not len(shares):
         raise ValueError(f"shares must be a list such as [1, 0.5], not {shares!r}.")
     x, y = regression.weeks[["wastewater", "admissions"]].to_numpy().T
@@ -228,7 +229,7 @@ def correlations(
         weeks = regression.weeks
         pairs["admissions"] = weeks["admissions"].to_numpy(), weeks["wastewater"].to_numpy()
     sizes = {name: len(y) for name, (_, y) in pairs.items() if len(y) >= _FEWEST_PAIRS}
-    rng, shape = stream(seed, 4), stick.posterior["sigma"].shape
+    rng, shape = sampling_stream(seed, 4), stick.posterior["sigma"].shape
     draws = {
         name: draw_correlation(np.broadcast_to(pearson(*pairs[name]), shape), size, rng)
         for name, size in sizes.items()

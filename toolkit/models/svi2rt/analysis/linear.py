@@ -10,12 +10,6 @@ from numpy.random import Generator
 
 from toolkit.arrays import Array
 from toolkit.intervals import ends
-from toolkit.samplers.chains import settle_seed
-
-
-def stream(seed: int | None, purpose: int) -> Generator:
-    """A random stream for one purpose, so that analyses given one seed stay independent."""
-    return np.random.default_rng([settle_seed(seed), purpose])
 
 
 def draw_regression(design: Array, response: Array, rng: Generator) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from toolkit.inference.fit import Fit, label_draws, require_fit
 from toolkit.inference.priors import priors_or_default
 from toolkit.intervals import in_words
 from toolkit.memory import require_memory
-from toolkit.samplers.chains import seeded
+from toolkit.samplers.chains import sampling_stream, seeded
 
 from ..general import in_form
 from ..inputs import PAPER_ADVANTAGE, PAPER_SEED, Assumptions, first_day, read
@@ -83,7 +83,7 @@ def posterior_predictive(fit: Fit, *, seed: int | None = None) -> xr.Dataset:
     The same ``seed`` gives the same draws.
     """
     require_fit(fit, __name__)
-    tested, rng = fit.data["tested"].to_numpy(), seeded(seed)
+    tested, rng = fit.data["tested"].to_numpy(), sampling_stream(seed)
     return xr.Dataset({"positive": _draw_positives(fit.posterior, tested, rng)})
 
 

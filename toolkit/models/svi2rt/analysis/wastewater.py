@@ -20,10 +20,11 @@ from toolkit.data.table import show
 from toolkit.errors import DataError
 from toolkit.inference.fit import Fit, label_draws
 from toolkit.inference.results import require_dataset
+from toolkit.samplers.chains import sampling_stream
 
 from ..inputs import Assumptions
 from .epidemic import last_day, median_crossing, trajectories
-from .linear import draw_regression, medians, stream
+from .linear import draw_regression, medians
 from .weekly import week_of, weekly_wastewater
 
 FEWEST_WEEKS = 5
@@ -116,7 +117,7 @@ def regress_wastewater(
     columns
         Your header for any of those columns.
     seed
-        The same seed gives the same draws.
+        The same seed gives the same draws on the same machine.
 
     Returns
     -------
@@ -148,7 +149,7 @@ def regress_wastewater(
             "second_slope": epidemic["second_variant"].to_numpy()[..., day:] @ averaging[day:],
         }
     design = np.stack([np.ones_like(weekly["prevalence"]), *predictors.values()], axis=-1)
-    coefficients, sigma = draw_regression(design, signal.to_numpy(), stream(seed, 1))
+    coefficients, sigma = draw_regression(design, signal.to_numpy(), sampling_stream(seed, 1))
     named = dict(zip(["intercept", *predictors], np.moveaxis(coefficients, -1, 0), strict=True))
     weekly["fitted"] = (design @ coefficients[..., None])[..., 0]
     weeks = label_draws(weekly, dict.fromkeys(weekly, ("week",)), {"week": signal.index})

@@ -17,7 +17,7 @@ from toolkit.inference.fit import Fit, label_draws, require_fit
 from toolkit.inference.forms import Found
 from toolkit.inference.priors import priors_or_default, with_defaults
 from toolkit.memory import require_memory
-from toolkit.samplers.chains import seeded
+from toolkit.samplers.chains import sampling_stream, seeded
 
 from .. import general
 from ..inputs import Survey, general_options, read
@@ -50,7 +50,7 @@ def prior_predictive(
     draws
         How many cities to draw.
     seed
-        The same seed gives the same draws.
+        The same seed gives the same draws on the same machine.
 
     Returns
     -------
@@ -125,9 +125,9 @@ def posterior_predictive(fit: Fit, *, seed: int | None = None) -> xr.Dataset:
     fit
         The result of :func:`fit`.
     seed
-        The same seed gives the same draws.
+        The same seed gives the same draws on the same machine.
     """
-    rate, rng = _rate(fit), seeded(seed)
+    rate, rng = _rate(fit), sampling_stream(seed)
     cases = rng.binomial(fit.data["population"].to_numpy(), rate)
     return xr.Dataset({"cases": rate.copy(data=cases)})
 
