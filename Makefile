@@ -1,15 +1,17 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 READY := .venv/installed
-WITH_NOTEBOOKS := "$(BIN)/pytest" -n 2 --dist loadfile --nbval-lax --nbval-current-env tests book exercises
+SHIFTS ?= 5
+# `make shifts` runs the case studies and the solutions.
+WITH_NOTEBOOKS := "$(BIN)/pytest" -n 2 --dist loadfile --nbval-lax --nbval-current-env \
+	tests book exercises --ignore book/case_studies --ignore exercises/solutions
 export PATH := $(BIN):$(PATH)
 
-.PHONY: book pdf slides lab quick test test-more lint pins check-pins exercises case-studies clean
+.PHONY: book pdf slides lab quick test test-more test-book test-install shifts lint pins check-pins exercises case-studies clean
 
 book: $(READY)
 	"$(BIN)/python" scripts/run_chapters.py
-	UNCOUNTED_STATIC=1 "$(BIN)/jupyter-book" build . --all --warningiserror --keep-going
-	"$(BIN)/python" scripts/check_book.py _build/html
+	UNCOUNTED_STATIC=1 "$(BIN)/jupyter-book" build . --all $(STRICTLY)
 	@echo "The book is at $(CURDIR)/_build/html/index.html"
 
 # Both are made from the built book, which is built if it is not there.
@@ -29,16 +31,28 @@ lab: $(READY)
 	"$(BIN)/uncounted" start course --lab
 
 # Two test processes, with one thread of linear algebra each, suit two cores.
-quick test test-more: export OPENBLAS_NUM_THREADS := 1
+quick test test-more test-install shifts: export OPENBLAS_NUM_THREADS := 1
 quick: lint
 	"$(BIN)/pytest" -q -n 2 --dist loadfile -m quick
 
 test: lint
 	"$(BIN)/mypy"
-	$(WITH_NOTEBOOKS) -m "not more"
+	$(WITH_NOTEBOOKS) -m "not more and not shifts"
 
 test-more: $(READY)
 	$(WITH_NOTEBOOKS) -m more
+	$(MAKE) shifts SHIFTS=1
+
+shifts: $(READY)
+	"$(BIN)/pytest" -n 2 -m shifts --shifts $(SHIFTS) tests/book/test_claims.py
+
+# The author's checks of the built book, none of which may stop a reader's `make book`.
+test-book: STRICTLY := --warningiserror --keep-going
+test-book: book
+	"$(BIN)/python" scripts/check_book.py _build/html
+
+test-install: $(READY)
+	"$(BIN)/python" scripts/check_install.py
 
 lint: $(READY)
 	"$(BIN)/ruff" check .

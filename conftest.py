@@ -5,8 +5,6 @@ import os
 import matplotlib
 import pytest
 
-from tests.checks import missing_data
-
 matplotlib.use("Agg")
 # Notebooks then draw every position of every slider, so an error at any of them fails.
 os.environ["UNCOUNTED_STATIC"] = "1"
@@ -32,14 +30,17 @@ QUICK = (
     "tests/test_packaging.py",
     "tests/test_promises.py",
 )
-# `make test-more`: the case studies, and slow second runs of what `make test` has run once.
+# `make test-more`: slow second runs of what `make test` has run once.
 MORE = (
-    "book/case_studies/",
     "exercises/",
     "tests/book/test_other_seeds.py",
     "tests/cli/test_assignments.py::test_right_wrong_and_copied_work",
     "tests/samplers/test_uncompiled.py::test_each_model_fits",
 )
+
+
+def pytest_addoption(parser):
+    parser.addoption("--shifts", type=int, default=1, help="other seeds to try each page with")
 
 
 @pytest.hookimpl(tryfirst=True)  # before -m chooses among the marks
@@ -49,8 +50,6 @@ def pytest_collection_modifyitems(items):
             item.add_marker("quick")
         if item.nodeid.startswith(MORE):
             item.add_marker("more")
-        if item.path.parent.name == "case_studies" and (reason := missing_data(item.path.stem)):
-            item.add_marker(pytest.mark.skip(reason=reason))
 
 
 @pytest.fixture(autouse=True)

@@ -27,7 +27,8 @@ def _shrunk(png: str) -> str:
 def store(path: Path) -> None:
     """Replace a notebook's outputs, unless a cell fails."""
     notebook = nbformat.read(path, as_version=4)
-    NotebookClient(notebook, timeout=900, record_timing=False).execute()
+    # No cell is skipped, so that what is stored has passed the author's checks.
+    NotebookClient(notebook, timeout=900, record_timing=False, skip_cells_with_tag="").execute()
     notebook.metadata["language_info"] = {"name": "python"}
     for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
         if "image/png" in output.get("data", {}):

@@ -10,11 +10,13 @@ from scipy import stats
 from toolkit.data.datasets.files import files_of, local_copy
 
 REFERENCE = Path(__file__).with_name("reference")
-FALSE_ALARM_RATE = 1e-3
+# Each machine gets other draws, and the suite makes some 200 comparisons of them. This rate for
+# each lets right code fail the whole suite on about one machine in 5,000.
+FALSE_ALARM_RATE = 1e-6
 
 
 def z_limit(comparisons):
-    """The |z| that a right answer exceeds, in any of this many comparisons, once in 1,000 runs."""
+    """The |z| that a right answer exceeds, in any of so many comparisons, at that rate."""
     return stats.norm.isf(FALSE_ALARM_RATE / 2 / comparisons)
 
 
@@ -50,6 +52,12 @@ def assert_agrees(draws, reference):
     # References give no error for their sd. Take it to stand to that of their mean as ours does.
     inflation = np.hypot(1, reference["mcse_mean"] / ours["mcse_mean"])
     assert_within_error(ours["sd"] - reference["sd"], sd_error(draws, labels) * inflation)
+
+
+def assert_calibrated(calibration):
+    """As ``calibration.passed``, whose own rate of false alarms suits one run and not a suite."""
+    p_values = calibration.summary()["p_value"]
+    assert p_values.min() > FALSE_ALARM_RATE / len(p_values), calibration
 
 
 def read_reference(name):

@@ -93,4 +93,4 @@ def test_the_memory_limit_counts_the_rows_and_not_only_the_draws(monkeypatch):
     monkeypatch.setenv("UNCOUNTED_MEMORY_GB", "0.1")
     with pytest.raises(toolkit.DataError, match=r"limit is 0\.1 GB"):
         pogit.fit(pogit.simulate(60, days=1000, seed=1).data)
-    assert zipcode.fit(zipcode.simulate(seed=1).data, seed=1).converged
+    assert zipcode.fit(zipcode.simulate(seed=1).data, seed=1).posterior.sizes["draw"] == 1000

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from nbclient import NotebookClient
 
 from scripts.check_book import find_problems
 
@@ -50,6 +51,14 @@ def test_an_explorer_asks_for_a_prediction_and_folds_away_its_code_and_its_lesso
             t for c, t in zip(cells[at:], texts[at:], strict=True) if c["cell_type"] == "markdown"
         )
         assert after.index("<details>") < after.index("**Notice**") < after.index("</details>")
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("book/**/*.ipynb")), ids=lambda path: path.stem)
+def test_a_readers_build_runs_none_of_the_authors_checks(path):
+    for cell in code_cells(path):
+        tags = cell["metadata"].get("tags", [])
+        assert ("remove-cell" in tags) == (NotebookClient.skip_cells_with_tag.default() in tags)
+        assert "remove-cell" in tags or not re.search(r"\bassert\b", "".join(cell["source"]))
 
 
 def test_every_page_is_in_the_contents():

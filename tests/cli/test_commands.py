@@ -9,7 +9,7 @@ from toolkit import zipcode
 from toolkit.cli import main
 
 NAMES = ["=1+1", "<script>alert(1)</script>", "$\\oops{$", "a;=2+2", "Doña Ana"]
-FIT = ["fit", "zipcode", "areas.csv", "--out", "out", "--seed", "1", "--draws", "2000"]
+FIT = ["fit", "zipcode", "areas.csv", "--out", "out", "--seed", "1"]
 
 
 @pytest.fixture(autouse=True)
@@ -29,7 +29,7 @@ def test_fit_prints_the_answer_and_writes_its_files_with_names_as_text(areas, tm
     assert "share infected" in capsys.readouterr().out
     written = results(tmp_path / "out")
     assert set(written) == {"fit.nc", "summary.csv", "share_found.csv", "report.html"}
-    expected = zipcode.fit(areas, draws=2000, seed=1)
+    expected = zipcode.fit(areas, max_draws=8000, seed=1)
     assert toolkit.load("out/fit.nc").posterior.identical(expected.posterior)
 
     rows = list(csv.reader(io.StringIO(written["summary.csv"].decode("utf-8-sig"))))

@@ -186,7 +186,7 @@ def test_a_function_that_cannot_take_many_points_is_still_right(rate):
 
 def test_thirty_areas_with_one_share_found_and_a_survey_converge():
     sim = counts_and_survey(30)
-    fit = WITH_SURVEY.fit(sim.data, seed=1)
+    fit = WITH_SURVEY.fit(sim.data, max_draws=4000, seed=1)
     assert fit.converged and fit.posterior["prevalence"].dims == ("chain", "draw", "area")
     # Given the counts, only the survey speaks of the level: about as it would alone.
     positive = sim.data["survey"]["positive"].item()

@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 import toolkit
-from tests.checks import assert_within_error
+from tests.checks import assert_calibrated, assert_within_error
 from tests.defining.examples import ONE_SHARE, TOWNS, WITH_SURVEY, counts_and_survey
 from tests.defining.test_posteriors import walk
 from toolkit import Beta, DataError, define_model
@@ -77,7 +77,7 @@ def test_the_tools_work_on_groups_and_several_tables(rich):
 
 def test_calibration_passes_a_right_sampler_and_fails_a_wrong_one():
     quick = {"replicates": 60, "chains": 1, "draws": 160, "warmup": 30, "seed": 1, "jobs": 1}
-    assert toolkit.calibrate(ONE_SHARE, TOWNS, **quick).passed
+    assert_calibrated(toolkit.calibrate(ONE_SHARE, TOWNS, **quick))
     timid = variant(sampler=lambda f, start, steps, rng: start + rng.normal(0, 1e-3, (steps, 1)))
     assert not toolkit.calibrate(timid, TOWNS, **quick).passed
 

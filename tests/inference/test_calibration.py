@@ -8,6 +8,7 @@ import pytest
 
 import toolkit
 from benchmarks.designs import DESIGNS
+from tests.checks import assert_calibrated
 from toolkit import zipcode
 from toolkit.inference.calibration import Calibration
 
@@ -19,7 +20,7 @@ def test_each_model_is_calibrated(name):
     design = next(design for design in DESIGNS if design.model == name)
     model = getattr(toolkit, name)
     result = toolkit.calibrate(model, design.data(), replicates=40, **QUICK, **design.options)
-    assert result.passed, result
+    assert_calibrated(result)
     assert "log_likelihood" in result.ranks
 
 

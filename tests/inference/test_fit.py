@@ -1,18 +1,22 @@
+import warnings
+from contextlib import nullcontext
+
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from arviz_stats.base import array_stats
 
 import toolkit
 from toolkit import ConvergenceWarning, zipcode
-from toolkit.inference.diagnostics import diagnose, summarise
+from toolkit.inference.diagnostics import diagnose, summarise, verdict
 
 AWKWARD = ["<script>alert(1)</script>", "$\\oops{$", "Doña/Ana [x]", "=1+1"]
 
 
 @pytest.fixture(scope="module")
 def fit():
-    return zipcode.fit(zipcode.simulate(4, seed=1).data.assign(zip=AWKWARD), draws=2000, seed=1)
+    return zipcode.fit(zipcode.simulate(4, seed=1).data.assign(zip=AWKWARD), max_draws=8000, seed=1)
 
 
 def test_summary_rows_can_be_chosen_by_variable_or_label(fit):
@@ -29,6 +33,22 @@ def test_summary_rows_can_be_chosen_by_variable_or_label(fit):
 def test_the_display_gives_the_answer_and_a_verdict(fit):
     for shown in (repr(fit), fit._repr_html_()):
         assert "city_prevalence" in shown and "chains converged" in shown
+
+
+@pytest.mark.parametrize(
+    ("r_hat", "ess", "fails"),
+    [
+        (1.049, 100, False),
+        (1.0, 399, False),
+        (1.05, 5000, True),
+        (1.0, 99, True),
+        (12.0, 500, True),
+    ],
+)
+def test_the_suite_fails_a_fit_that_mixes_badly_but_not_a_near_miss(r_hat, ess, fails):
+    table = pd.DataFrame({"r_hat": r_hat, "ess_bulk": ess, "ok": False}, ["share"])
+    with pytest.raises(ConvergenceWarning) if fails else nullcontext():
+        warnings.warn(verdict(table), ConvergenceWarning, stacklevel=1)
 
 
 @pytest.mark.parametrize(("draws", "chains"), [(40, 4), (41, 1), (1, 1)])

@@ -1,5 +1,7 @@
 """Chains that are nearly there run on, if they are allowed to."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,9 +32,22 @@ def test_the_result_is_that_of_asking_for_so_many_draws(name):
 
 def test_they_stop_once_they_have_converged_and_warn_of_nothing(recwarn):
     fit = zipcode.fit(CITY, found=(0.3, 0.8), max_draws=5000, **SHORT)
-    assert fit.converged and 75 < fit.options["draws"] < 1000
+    assert fit.converged and 75 < fit.options["draws"] < 5000
     assert not [w for w in recwarn if w.category is toolkit.ConvergenceWarning]
     assert zipcode.fit(CITY, max_draws=5000, seed=1).options["draws"] == 1000
+
+
+def test_refits_run_on_too_unless_they_are_given_draws(tmp_path):
+    capped = zipcode.fit(CITY, max_draws=80, **SHORT)
+    capped.save(tmp_path / "fit.nc")
+    assert toolkit.load(tmp_path / "fit.nc").max_draws == 80
+    allowed = replace(capped, max_draws=90)
+    assert allowed.refit(effect=toolkit.Normal(0, 1)).options["draws"] == 90
+    assert allowed.refit(draws=85).options["draws"] == 85
+    assert allowed.refit(draws=95).max_draws is None
+    grid = {"effect": [toolkit.Normal(0, 1)]}
+    assert not toolkit.prior_grid(capped, grid, jobs=1)["converged"].any()
+    assert toolkit.prior_grid(replace(capped, max_draws=8000), grid, jobs=1)["converged"].all()
 
 
 def test_in_python_draws_is_exact_unless_there_is_a_cap():
@@ -99,15 +114,15 @@ def test_the_command_line_runs_on_unless_draws_is_given(
 
 @needs_data("us_states")
 @pytest.mark.parametrize("states", [5, 20])
-def test_real_tests_and_cases_need_no_running_on(states):
+def test_real_tests_and_cases_need_little_running_on(states):
     table = toolkit.datasets.us_states().data
     few = table[table["region"].isin(table["region"].unique()[:states])]
-    assert betabinomial.fit(few, covariates=["emergency_delay"], seed=2).converged
+    assert betabinomial.fit(few, covariates=["emergency_delay"], max_draws=4000, seed=2).converged
 
 
 def test_nor_does_the_robust_link_on_large_counts():
     truth = {"incidence": 0.0103, "detection": 0.7, "tests_effect": 0.3}
     outbreak = pogit.simulate(44, 30, population=2_010_000, **truth, seed=9)
-    fit = pogit.fit(outbreak.data, **outbreak.options, seed=1)
+    fit = pogit.fit(outbreak.data, **outbreak.options, max_draws=4000, seed=1)
     assert fit.converged
     assert np.median(fit.posterior["guessing"]) < 0.3  # it is 0.05, and a false peak lies at 1

@@ -11,6 +11,7 @@ import pytest
 import toolkit
 from benchmarks.designs import DESIGNS
 from toolkit import models
+from toolkit.environment import seed_shift
 from toolkit.inference.fit import headline, priors_in_use
 from toolkit.inference.model import call_with
 from toolkit.samplers import chains
@@ -51,6 +52,22 @@ def test_a_saved_fit_opens_whole_and_repeats_on_any_number_of_cores(name, tmp_pa
     monkeypatch.setattr(chains, "cpu_count", lambda: 1)
     assert_same_fit(loaded.refit(), fit)
     assert not loaded.refit(seed=2).posterior.equals(fit.posterior)
+
+
+@every_model
+def test_a_shift_of_the_seeds_changes_the_draws_and_not_the_simulated_data(name, monkeypatch):
+    fit = small_fit(name)
+    model = fit.model
+    data = model.simulate(seed=1).data
+    predicted = model.posterior_predictive(fit, seed=1)
+    monkeypatch.setenv("UNCOUNTED_SEED_SHIFT", str(seed_shift() + 7))
+    assert model.simulate(seed=1).data.equals(data)
+    assert not model.posterior_predictive(fit, seed=1).equals(predicted)
+    shifted = fit.refit()
+    assert shifted.seed == 1 and not shifted.posterior.equals(fit.posterior)
+    monkeypatch.setenv("UNCOUNTED_SEED_SHIFT", "-1")
+    with pytest.raises(ValueError, match="UNCOUNTED_SEED_SHIFT must be a whole number"):
+        fit.refit()
 
 
 @every_model

@@ -23,7 +23,7 @@ def fit(request):
     name = request.param
     table = pd.read_csv(REFERENCE / f"{name}-general-input.csv", dtype={"zip": str})
     options = REFERENCES[f"{name}-general"].make()[1]
-    return toolkit.models.find(name).fit(table, seed=1, draws=2000, **options)
+    return toolkit.models.find(name).fit(table, seed=1, draws=2000, max_draws=8000, **options)
 
 
 def test_it_agrees_with_nuts(fit):
@@ -74,7 +74,9 @@ def test_large_counts_in_one_period_converge_and_a_low_belief_has_no_floor():
     rng = np.random.default_rng(1)
     infected = rng.poisson(3e5 * rng.lognormal(0, 0.4, 40))
     table = pd.DataFrame({"area": range(40), "population": 10**7})
-    fit = pogit.fit(table.assign(cases=rng.binomial(infected, 0.02)), found=(0.01, 0.04), seed=1)
+    fit = pogit.fit(
+        table.assign(cases=rng.binomial(infected, 0.02)), found=(0.01, 0.04), max_draws=4000, seed=1
+    )
     assert_covers(fit.posterior["missed_cases"].sum("area"), 0.98 * infected.sum())
     assert fit.converged and (fit.options["family"], fit.options["robust"]) == ("negbin", False)
     chosen = fit.refit(family="poisson", robust=True, guessing=toolkit.Beta(1, 999), draws=10)

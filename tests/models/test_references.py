@@ -22,6 +22,8 @@ def test_one_command_makes_every_file_and_no_form_needs_real_data():
 @pytest.mark.parametrize("name", ["zipcode", "svi2rt", "pogit"])
 def test_the_papers_form_agrees_with_nuts_on_simulated_data(name):
     table = pd.read_csv(REFERENCE / f"{name}-input.csv", dtype={"zip": str})
-    fit = toolkit.models.find(name).fit(table, **REFERENCES[name].make()[1], draws=2000, seed=1)
+    fit = toolkit.models.find(name).fit(
+        table, **REFERENCES[name].make()[1], draws=2000, max_draws=8000, seed=1
+    )
     assert fit.converged
     assert_agrees(fit.posterior, read_reference(f"{name}.csv"))

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 
 from tests.checks import FALSE_ALARM_RATE, assert_agrees
@@ -56,7 +57,11 @@ def test_a_curved_ridge():
     def banana(points):
         return -0.5 * points[:, 0] ** 2 - 2 * (points[:, 1] - points[:, 0] ** 2 / 2) ** 2
 
-    assert_agrees(sample(banana, draws=4000), exact(x=(0, 1), y=(0.5, np.sqrt(0.75))))
+    # The tail of y is so long that its sd's Monte Carlo error is understated. So compare the
+    # probability below each draw, which is uniform.
+    draws = sample(banana, draws=4000)
+    below = xr.apply_ufunc(stats.norm.cdf, draws.assign(y=2 * draws["y"] - draws["x"] ** 2))
+    assert_agrees(below, exact(x=(0.5, 12**-0.5), y=(0.5, 12**-0.5)))
 
 
 def test_leaps_without_their_correction_would_be_caught(monkeypatch):

@@ -9,7 +9,7 @@ from typing import Any
 from toolkit.course.contents import SOURCE
 from toolkit.course.directives import as_plain_markdown
 
-AUTHORS_CHECK = "remove-cell"  # the tag of a cell that holds the text to the chapter's own seeds
+AUTHORS_CHECK = "remove-cell"  # the tag of a cell that only the tests run, to check the text
 RUN_ME = (
     "> **Run this page first:** choose **Run ▸ Run All Cells** in the menu. Then change anything, "
     "and run it again. The text describes the numbers that the page gives before you change it."

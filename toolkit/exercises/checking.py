@@ -32,8 +32,8 @@ _LEAD_HINT = "Take the difference in elpd row by row, and then its sum and that 
 def _two_fits() -> tuple[Fit, Fit]:
     data = pogit.simulate(8, days=10, incidence=1e-3, trend=0, family="negbin", seed=1).data
     return (
-        pogit.fit(data, family="negbin", seed=1, progress=False),
-        pogit.fit(data, family="poisson", seed=1, progress=False),
+        pogit.fit(data, family="negbin", max_draws=8000, seed=1, progress=False),
+        pogit.fit(data, family="poisson", max_draws=8000, seed=1, progress=False),
     )
 
 

@@ -50,7 +50,9 @@ def _sure_and_wrong(answer: Any) -> str | None:
     if not all(_LEAST_SHAPE <= shape <= _MOST_SHAPE for shape in (answer.a, answer.b)):
         return f"Keep both parameters between {_LEAST_SHAPE} and {_MOST_SHAPE}."
     city = zipcode.simulate(12, seed=1)
-    fit = zipcode.fit(city.data, priors=zipcode.Priors(sensitivity=answer), seed=1, progress=False)
+    fit = zipcode.fit(
+        city.data, priors=zipcode.Priors(sensitivity=answer), max_draws=8000, seed=1, progress=False
+    )
     row = fit.summary("city_prevalence").iloc[0]
     if row["lower"] <= city.truth["city_prevalence"].item() <= row["upper"]:
         return "The interval still holds the truth. What does the city's level depend on?"

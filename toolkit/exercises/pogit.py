@@ -85,7 +85,7 @@ def _drops_off_the_list(answer: Any) -> str | None:
     worst = sim.truth["missed_cases"].to_series().idxmax()
     kept = np.where(sim.data["area"] == worst, answer, 1)
     data = sim.data.assign(cases=(kept * sim.data["cases"]).round().astype(int))
-    fit = pogit.fit(data, **sim.options, seed=1, progress=False)
+    fit = pogit.fit(data, **sim.options, max_draws=8000, seed=1, progress=False)
     if worst in pogit.rank_areas(fit).index[:_SHORT_LIST]:
         return "It is still in the top three. Does the model read fewer reports as more missed?"
     return None

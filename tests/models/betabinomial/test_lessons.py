@@ -9,7 +9,7 @@ from scipy import integrate, stats
 from scipy.special import expit, logit
 
 import toolkit
-from tests.checks import assert_within_error, needs_data, z_limit
+from tests.checks import FALSE_ALARM_RATE, assert_within_error, needs_data, z_limit
 from toolkit import betabinomial
 from toolkit.models.betabinomial.analysis.predictive import panel_of, parameters_of
 from toolkit.models.betabinomial.panel import Panel
@@ -79,7 +79,7 @@ def test_the_priors_alone_place_the_scale(fit):
         log_density = log_prior_of_stretch(draw, grid, fit.priors)
         density = np.exp(log_density - log_density.max())
         places.append(density[grid < 1].sum() / density.sum())
-    assert stats.kstest(places, "uniform").pvalue > 1e-3
+    assert stats.kstest(places, "uniform").pvalue > FALSE_ALARM_RATE
     moved = stretched(draw, np.array([2.0]))
     np.testing.assert_allclose(panel_of(fit).log_odds(moved), 2 * panel_of(fit).log_odds(draw))
 
@@ -211,6 +211,8 @@ def test_the_us_states():
     assert list(reported[["cases", "tests"]].sum()) == [1_059_336 - 18, 6_216_747 - 41]
     assert list((reported[["cases", "tests"]] < 0).sum()) == [2, 7]
     with pytest.warns(toolkit.DataWarning, match="Left out 9 rows"):
-        fit = betabinomial.fit(reported, covariates=["emergency_delay"], bad_rows="drop", seed=1)
+        fit = betabinomial.fit(
+            reported, covariates=["emergency_delay"], bad_rows="drop", max_draws=4000, seed=1
+        )
     assert fit.converged
     pd.testing.assert_frame_equal(fit.data, states.data, check_dtype=False)

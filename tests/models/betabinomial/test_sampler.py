@@ -14,7 +14,7 @@ from toolkit.models.betabinomial.kernels.density import SPREAD
 from toolkit.models.betabinomial.panel import Panel
 
 INPUT = REFERENCE / "betabinomial-input.csv"
-OPTIONS = {"covariates": ["suppression"], "seed": 1, "progress": False}
+OPTIONS = {"covariates": ["suppression"], "max_draws": 4000, "seed": 1, "progress": False}
 
 
 def test_the_logit_link_agrees_with_nuts():
@@ -49,7 +49,6 @@ def test_the_rate_link_crosses_its_ridge_and_takes_the_generators_count_for_nois
     assert "test_precision" in missed(fit) and fit.posterior["test_precision"].mean() < 300
 
 
-@pytest.mark.filterwarnings("ignore::toolkit.ConvergenceWarning")
 def test_with_the_generators_own_outbreak_count_nothing_is_missed(monkeypatch):
     as_fitted = Panel.design.func
 
@@ -59,7 +58,7 @@ def test_with_the_generators_own_outbreak_count_nothing_is_missed(monkeypatch):
         return design
 
     monkeypatch.setattr(Panel, "design", property(as_generated))
-    fit = betabinomial.fit(INPUT, link="rate", draws=400, warmup=100, chains=1, **OPTIONS)
+    fit = betabinomial.fit(INPUT, link="rate", **OPTIONS)
     assert missed(fit) == []
 
 
@@ -162,7 +161,7 @@ def test_each_variant_agrees_with_importance_sampling(options):
 def test_that_comparison_notices_a_missing_eq_18():
     fit = fit_tiny(scale_prior=True, scale_weight=0.2, jacobian=False)
     with pytest.raises(AssertionError, match="standard errors"):
-        assert_agrees(fit.posterior, importance_sample("logit", True, 0.2))
+        assert_agrees(fit.posterior, importance_sample("logit", True, 0.2, size=600_000))
 
 
 def test_the_naive_model_agrees_with_a_random_walk():

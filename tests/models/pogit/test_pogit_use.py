@@ -31,7 +31,7 @@ def close_figures():
 
 def test_a_simulated_file_converges_with_no_options(tmp_path):
     pogit.simulate(seed=1).data.to_csv(tmp_path / "cases.csv", index=False)
-    fit = pogit.fit(tmp_path / "cases.csv", seed=1)
+    fit = pogit.fit(tmp_path / "cases.csv", max_draws=4000, seed=1)
     assert fit.converged and "structured_sd" not in fit.posterior
 
 
@@ -83,7 +83,7 @@ def test_thin_tables_fit_and_plot(data, family):
 
 def test_a_single_period_needs_no_date():
     data = SIM.data.groupby("area", as_index=False).agg({"cases": "sum", "population": "first"})
-    fit = pogit.fit(data, neighbours=SIM.shapes, seed=1)
+    fit = pogit.fit(data, neighbours=SIM.shapes, max_draws=4000, seed=1)
     assert fit.converged
     assert fit.model.log_likelihood(fit).dims == ("chain", "draw", "area")
     assert len(pogit.plot_map(fit, SIM.shapes)) == 2

@@ -93,7 +93,7 @@ def posterior_of(data, priors, link="linear", **options):
 
 
 def test_the_default_fit_agrees_with_nuts():
-    fit = prison.fit(REFERENCE / "prison-input.csv", seed=1, progress=False)
+    fit = prison.fit(REFERENCE / "prison-input.csv", max_draws=4000, seed=1, progress=False)
     assert fit.converged
     assert_agrees(fit.posterior, read_reference("prison.csv"))
 
@@ -161,10 +161,10 @@ def test_long_awkward_records_converge(trouble):
         with pytest.warns(
             DataWarning, match=r"more cases than residents in 1 of 120 weeks \(A 31\)"
         ):
-            fit = prison.fit(data, seed=1)
+            fit = prison.fit(data, max_draws=4000, seed=1)
     else:
         cases = 0 if trouble == "no cases" else 2000 + 1000 * data["cases"]
-        fit = prison.fit(data.assign(cases=cases), seed=1)
+        fit = prison.fit(data.assign(cases=cases), max_draws=4000, seed=1)
     assert fit.converged
     assert all(np.isfinite(values).all() for values in fit.posterior.values())
     assert (fit.posterior["true_cases"] >= fit.data["cases"].to_numpy()).all()

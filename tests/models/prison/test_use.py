@@ -187,7 +187,7 @@ def test_wisconsin_is_ready_for_the_log_link():
     assert len(people) == 53 and (people <= 10_000).sum() == 19
     assert data.groupby("facility")["wastewater"].count().min() >= 40
     assert (data["week"].dt.day_name() == "Sunday").all()
-    fit = prison.fit(data.query("facility == 'Madison'"), link="log", seed=1)
+    fit = prison.fit(data.query("facility == 'Madison'"), link="log", max_draws=4000, seed=1)
     assert fit.converged and fit.data["cases"].max() > 1000
     with pytest.raises(DataError, match="link='log'"):
         prison.fit(data, reporting=[])

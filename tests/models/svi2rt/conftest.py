@@ -13,7 +13,7 @@ def sim():
 
 @pytest.fixture(scope="session")
 def fit(sim):
-    return svi2rt.fit(sim.data, seed=1, progress=False)
+    return svi2rt.fit(sim.data, max_draws=4000, seed=1, progress=False)
 
 
 @pytest.fixture(scope="session")

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import stats
 
 import toolkit
-from tests.checks import assert_within_error
+from tests.checks import FALSE_ALARM_RATE, assert_within_error
 from toolkit import DataError, DataWarning, svi2rt
 from toolkit.models.svi2rt.analysis.linear import draw_correlation, pearson
 from toolkit.models.svi2rt.model import PARAMETERS
@@ -31,7 +31,7 @@ def known(sim, fit):
 
 
 def assert_uniform(probabilities):
-    assert stats.kstest(np.ravel(probabilities), "uniform").pvalue > 1e-4
+    assert stats.kstest(np.ravel(probabilities), "uniform").pvalue > FALSE_ALARM_RATE
 
 
 def test_trajectories_follow_each_draw(fit):

@@ -76,7 +76,9 @@ def test_the_default_fit_finds_the_simulated_truth(sim, fit):
 
 def test_a_million_tests_trap_no_ensemble_on_a_side_peak():
     sim = svi2rt.simulate(tested=50_000, seed=1)
-    summary = svi2rt.fit(sim.data, draws=1500, seed=1, progress=False).summary(PARAMETERS)
+    summary = svi2rt.fit(sim.data, draws=1500, max_draws=8000, seed=1, progress=False).summary(
+        PARAMETERS
+    )
     truth = pd.Series({name: sim.truth[name].item() for name in PARAMETERS})
     assert summary["r_hat"].max() <= 1.01
     assert_within_error(summary["mean"] - truth, summary["sd"])

@@ -62,7 +62,7 @@ def city():
 
 @pytest.fixture(scope="module")
 def believed(city):
-    return zipcode.fit(city.data, found=(0.08, 0.25), seed=1)
+    return zipcode.fit(city.data, found=(0.08, 0.25), max_draws=8000, seed=1)
 
 
 def test_a_fair_belief_covers_the_truth_where_the_papers_form_raises_a_concern(city, believed):

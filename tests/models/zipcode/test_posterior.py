@@ -73,8 +73,8 @@ HARD_CASES = {
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("case", HARD_CASES)
-def test_default_settings_converge(case, model):
-    assert zipcode.fit(HARD_CASES[case](), prevalence_model=model, seed=1).converged
+def test_hard_cases_converge_with_little_running_on(case, model):
+    assert zipcode.fit(HARD_CASES[case](), prevalence_model=model, max_draws=4000, seed=1).converged
 
 
 def test_a_vague_intercept_keeps_the_answer():
