@@ -15,6 +15,13 @@ from toolkit.course.contents import student_names
 from toolkit.course.pages import as_bytes, for_student
 
 BRANCH = "hosted-notebooks"
+# Binder builds its image on one machine and runs it on others. Code that is compiled for a
+# particular processor would be compiled again on each, so ask for what they all can run.
+_ANY_PROCESSOR = "#!/bin/bash\nset -e\nexport NUMBA_CPU_NAME=x86-64-v3 NUMBA_CPU_FEATURES=\n"
+_BINDER_SCRIPTS = {
+    "postBuild": _ANY_PROCESSOR + "python -m toolkit.cli.ahead\n",
+    "start": _ANY_PROCESSOR + 'exec "$@"\n',
+}
 
 
 def _owner_and_name(address: str) -> str:
@@ -46,6 +53,9 @@ def write_notebooks(folder: Path, address: str) -> None:
         (folder / name).write_bytes(as_bytes(notebook))
     (folder / "requirements.txt").write_text(f"{package}\n")
     (folder / "runtime.txt").write_text("python-3.12\n")
+    for name, script in _BINDER_SCRIPTS.items():
+        (folder / name).write_text(script, newline="\n")
+        (folder / name).chmod(0o755)
 
 
 def _turn_on_source_buttons(_: Any, config: Any) -> None:

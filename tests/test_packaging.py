@@ -1,6 +1,7 @@
 """The pins, the workflow and the citation. `make check-pins` does the part that needs an index."""
 
 import json
+import os
 import subprocess
 import sys
 import tomllib
@@ -11,6 +12,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from scripts.hosted_notebooks import write_notebooks
+from toolkit.cli import ahead
 
 ROOT = Path(__file__).parents[1]
 SYSTEMS = [
@@ -62,3 +64,16 @@ def test_hosted_notebooks_install_the_toolkit_first(tmp_path):
     assert (tmp_path / "requirements.txt").read_text() == "git+https://github.com/owner/name\n"
     with pytest.raises(ValueError, match="need an address like"):
         write_notebooks(tmp_path, "owner/name")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Binder's scripts need a POSIX shell")
+def test_binder_compiles_for_the_processor_that_it_later_runs_as(tmp_path):
+    write_notebooks(tmp_path, "https://github.com/owner/name")
+    spy = tmp_path / "python"
+    spy.write_text('#!/bin/sh\necho "$NUMBA_CPU_NAME,${NUMBA_CPU_FEATURES-unset},$*"\n')
+    spy.chmod(0o755)
+    environment = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
+    built = subprocess.check_output([tmp_path / "postBuild"], env=environment, text=True)
+    started = subprocess.check_output([tmp_path / "start", spy, "lab"], env=environment, text=True)
+    assert built == f"x86-64-v3,,-m {ahead.__name__}\n"
+    assert started == "x86-64-v3,,lab\n"

@@ -20,8 +20,8 @@ jobs:
     env:
       OPENBLAS_NUM_THREADS: "1"
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: ${{ matrix.python }}
       - run: python -m pip install --prefer-binary --constraint constraints.txt --editable ".[book,test]"
@@ -31,19 +31,31 @@ jobs:
     runs-on: ubuntu-latest
     timeout-minutes: 90
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.13"
       - run: make test test-more
-      - run: make book
-      - uses: actions/upload-pages-artifact@v3
+      - run: make test-book
+      - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html
 
+  install:
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
+        with:
+          python-version: |
+            3.11
+            3.14
+      - run: make test-install
+
   pages:
     if: github.event_name == 'push'
-    needs: [quick, whole]
+    needs: [quick, whole, install]
     runs-on: ubuntu-latest
     concurrency: pages
     permissions:
@@ -54,19 +66,19 @@ jobs:
       url: ${{ steps.deploy.outputs.page_url }}
     steps:
       - id: deploy
-        uses: actions/deploy-pages@v4
+        uses: actions/deploy-pages@v5
 
   # The students' notebooks, on the branch that the Colab and Binder buttons open.
   notebooks:
     if: github.event_name == 'push'
-    needs: [quick, whole]
+    needs: [quick, whole, install]
     runs-on: ubuntu-latest
     concurrency: notebooks
     permissions:
       contents: write
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.13"
       - run: python -m pip install --constraint constraints.txt .
