@@ -1,113 +1,133 @@
-"""Run the students' notebooks under otter-grader, each on the lecturer's copy of their data."""
+"""Compare what the notebooks gave with the key. This step runs nobody's code."""
 
-import contextlib
-import io
-import json
-import re
-import tempfile
-import zipfile
 from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any
 
-import nbformat
 import pandas as pd
 
-from toolkit.assignments.making import KEY, notebook_for
+from toolkit.assignments.copying import Typed, likeness, typed_in
+from toolkit.assignments.keys import NEARLY_ALL, Key, Ranges, marks_for
+from toolkit.assignments.matching import HandIn, Slot
+from toolkit.assignments.notebooks import ANSWERS, Work
+from toolkit.assignments.remarks import one_line, troubles
+from toolkit.assignments.runs import Run, fingerprint
 
-# It reports the answer and holds no key, since the student's code runs beside it.
-_TEST = """from otter.test_files import test_case
-OK_FORMAT = False
-name = {answer!r}
-
-@test_case(points=1)
-def report(env):
-    import numpy
-    value = numpy.asarray(env[name], dtype=float).item()
-    raise AssertionError(f"ANSWER {{value!r}} END")
-"""
+_COLUMNS = ["student", "assignment", *ANSWERS, "marks", "remarks", "file"]
 
 
-def answers_in(notebook: Path, name: str, table: str, wanted: Sequence[str]) -> dict[str, float]:
-    """Run a notebook. An answer that is missing, or is not one number, is left out."""
-    try:
-        from otter.api import grade_submission
-    except ImportError:
-        raise ValueError('Marking needs otter-grader: pip install ".[grading]"') from None
-    with tempfile.TemporaryDirectory() as folder:
-        with zipfile.ZipFile(grader := Path(folder) / "grader.zip", "w") as archive:
-            archive.writestr("otter_config.json", "{}")
-            archive.writestr(f"files/{name}.csv", table)
-            for answer in wanted:
-                archive.writestr(f"tests/{answer}.py", _TEST.format(answer=answer))
-        with contextlib.redirect_stderr(io.StringIO()):
-            results = grade_submission(str(notebook), str(grader), quiet=True)
-    said = {answer: result.summary() for answer, result in results.results.items()}
+def tables_in(key: Key, names: Sequence[str]) -> dict[Slot, str]:
+    """The lecturer's copy of each student's data, for these assignments."""
+    tables = {
+        Slot(student, name): entries[name]["data"]
+        for student, entries in key.items()
+        for name in names
+        if name in entries
+    }
+    if not tables:
+        raise ValueError(f"The key has no assignment for {' or '.join(names)}.")
+    return tables
+
+
+def answers_in(work: Work, run: Run) -> dict[str, float]:
+    """What each name held at the end of its question's section, or else its first number after."""
+    cells = sorted(run.numbers)
+    answers = {}
+    for question, name in enumerate(ANSWERS, start=1):
+        end = work.section_end(question)
+        last_in_section = max((cell for cell in cells if cell < end), default=0)
+        for cell in cells:
+            if cell >= last_in_section and name in run.numbers[cell]:
+                answers[name] = run.numbers[cell][name]
+                break
+    return answers
+
+
+def _right_elsewhere(run: Run, marks: Mapping[str, int], ranges: Ranges) -> list[str]:
+    remarks = []
+    for name in ANSWERS:
+        cells = [cell for cell, held in run.numbers.items() if marks_for(held, ranges)[name]]
+        if cells and not marks[name]:
+            remarks.append(f"{name} is right in cell {min(cells)}, but not where it is read")
+    return remarks
+
+
+def _judge(slot: Slot, work: Work, run: Run, key: Key) -> tuple[dict[str, int], list[str]]:
+    """The marks for a notebook that was run, and the remarks on its numbers."""
+    ranges = key[slot.student][slot.assignment]["answers"]
+    answers = answers_in(work, run)
+    marks = marks_for(answers, ranges)
+    remarks = troubles(run)
+    lacking = [name for name in ANSWERS if name not in answers]
+    if lacking:
+        remarks.append(f"no number for {', '.join(lacking)}")
+    remarks += _right_elsewhere(run, marks, ranges)
+    for other, entries in key.items():
+        if slot.assignment in entries:
+            theirs = sum(marks_for(answers, entries[slot.assignment]["answers"]).values())
+            if theirs >= NEARLY_ALL and theirs > sum(marks.values()):
+                remarks.append(f"answers suit the data of {other}")
+    return marks, remarks
+
+
+def _copies(slot: Slot, typed: Mapping[Slot, Typed]) -> list[str]:
+    remarks = []
+    for other in typed:
+        if other != slot and other.assignment == slot.assignment:
+            shared = likeness(typed[slot], typed[other])
+            if shared:
+                remarks.append(f"same {shared} as {other.student}")
+    return remarks
+
+
+def mark(
+    key: Key, hand_ins: Mapping[Slot, HandIn], strays: Sequence[HandIn], runs: Mapping[str, Run]
+) -> pd.DataFrame:
+    """A row for each student and assignment, and then for each file that is nobody's."""
+    typed = {
+        slot: typed_in(hand_in.work, slot.assignment)
+        for slot, hand_in in hand_ins.items()
+        if hand_in.work is not None
+    }
+    names = {
+        slot: fingerprint(hand_in.work, key[slot.student][slot.assignment]["data"])
+        for slot, hand_in in hand_ins.items()
+        if hand_in.work is not None
+    }
+    if runs.keys().isdisjoint(names.values()):
+        raise ValueError("None of those runs is of these notebooks, on the data in this key.")
+    rows: list[dict[str, object]] = []
+    for slot, hand_in in hand_ins.items():
+        marks = dict.fromkeys(ANSWERS, 0)
+        remarks = []
+        if hand_in.work is not None:
+            run = runs.get(names[slot])
+            if run is None:
+                marks = {}
+                remarks = ["not marked, since this notebook has not been run on the key's data"]
+            else:
+                marks, remarks = _judge(slot, hand_in.work, run, key)
+            remarks += _copies(slot, typed)
+        total = sum(marks.values()) if marks else None
+        rows.append({**slot._asdict(), **marks, "marks": total, **_notes(hand_in, remarks)})
+    for stray in strays:
+        rows.append({"student": one_line(stray.path.split("/")[0]), **_notes(stray, [])})
+    return pd.DataFrame(rows, columns=_COLUMNS).convert_dtypes()
+
+
+def _notes(hand_in: HandIn, remarks: Sequence[str]) -> dict[str, str]:
     return {
-        a: float(m[1])
-        for a, text in said.items()
-        if (m := re.search(r"ANSWER ([-+.\de]+) END", text))
+        "remarks": one_line("; ".join([*hand_in.remarks, *remarks])),
+        "file": one_line(hand_in.path),
     }
 
 
-def _right(answers: Mapping[str, float], key: Mapping[str, Any]) -> dict[str, int]:
-    return {a: int(a in answers and low <= answers[a] <= high) for a, (low, high) in key.items()}
-
-
-def _own_work(path: Path, name: str) -> str:
-    """All that a student typed, whatever its spacing."""
-    given = {cell.source for cell in notebook_for(name, path.parent.name).cells}
-    cells = nbformat.read(path, as_version=4).cells[1:]
-    return "".join("".join(cell.source.split()) for cell in cells if cell.source not in given)
-
-
-def mark(folder: Path, handed_in: Path, names: Sequence[str]) -> pd.DataFrame:
-    """A row for each student and assignment, with a remark on anything that needs a look."""
-    key, rows, typed = json.loads((folder / KEY).read_bytes()), [], {}
-    if not any(handed_in.glob("*/*.ipynb")):
-        raise ValueError(
-            f"{handed_in} should hold a folder for each student, with their notebooks."
-        )
-    for student, name in ((s, name) for s in key for name in names if name in key[s]):
-        path, own, answers, remarks = (
-            handed_in / student / f"{name}.ipynb",
-            key[student][name],
-            {},
-            [],
-        )
-        try:
-            typed[student, name] = _own_work(path, name)
-        except FileNotFoundError:
-            remarks.append("not handed in")
-        except (ValueError, AttributeError, nbformat.ValidationError):
-            remarks.append("not a notebook")
+def as_text(marks: pd.DataFrame) -> str:
+    """A line for each row. A table would be as wide as the longest name and the longest remark."""
+    lines = []
+    for row in marks.itertuples():
+        if pd.isna(row.assignment):
+            lines.append(f"  -  {row.file}: {row.remarks}")
         else:
-            answers = answers_in(path, name, own["data"], list(own["answers"]))
-            if lacking := [answer for answer in own["answers"] if answer not in answers]:
-                remarks.append(f"no number for {', '.join(lacking)}")
-        marks = _right(answers, own["answers"])
-        for other in (other for other in key if name in key[other]):
-            if sum(_right(answers, key[other][name]["answers"]).values()) > max(
-                2, sum(marks.values())
-            ):
-                remarks.append(f"answers suit the data of {other}")
-        rows.append(
-            {
-                "student": student,
-                "assignment": name,
-                **marks,
-                "marks": sum(marks.values()),
-                "remarks": remarks,
-            }
-        )
-    for row in rows:
-        work = typed.get((row["student"], row["assignment"]))
-        twins = [
-            s
-            for (s, n), w in typed.items()
-            if w and (n, w) == (row["assignment"], work) and s != row["student"]
-        ]
-        row["remarks"] = "; ".join([*row["remarks"], *(f"same text as {twin}" for twin in twins)])
-    for stranger in sorted({path.parent.name for path in handed_in.glob("*/*.ipynb")} - key.keys()):
-        rows.append({"student": stranger, "remarks": "not on the roster, so not marked"})
-    return pd.DataFrame(rows).convert_dtypes()
+            earned = "  -" if pd.isna(row.marks) else f"{row.marks}/{len(ANSWERS)}"
+            remarks = f": {row.remarks}" if row.remarks else ""
+            lines.append(f"{earned}  {one_line(row.student)}, {row.assignment}{remarks}")
+    return "\n".join(lines)

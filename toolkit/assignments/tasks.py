@@ -1,13 +1,35 @@
 """One assignment for each model: how its truth varies, and what it asks."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
+import pandas as pd
 from numpy.random import Generator
 
 from toolkit.inference.distributions import Beta
+
+
+@dataclass(frozen=True)
+class Question:
+    """A request for a posterior median.
+
+    Attributes
+    ----------
+    options
+        Those of the model's ``fit``, with any priors as a dict.
+    quantity, at
+        The posterior variable, and the coordinates to take. Any that are left are summed over.
+    """
+
+    words: str
+    options: Mapping[str, object]
+    quantity: str
+    at: Mapping[str, str] = field(default_factory=dict)
+
+
+Questions = tuple[Question, Question]
 
 
 @dataclass(frozen=True)
@@ -17,20 +39,18 @@ class Task:
     Attributes
     ----------
     truth
-        Draws the arguments of ``simulate``. They vary widely, so that no two students agree.
-    quantity, quantity_words
-        The posterior variable that is asked about. If it has several values, their sum.
-    first, second
-        The options of two fits, each with its instructions.
+        Draws the arguments of ``simulate``.
+    counted
+        The column whose total is question 1.
+    questions
+        Draws questions 2 and 4, given the data. They differ between students, since otherwise one
+        number would settle all the answers, and two students with the same would share them all.
     """
 
     story: str
-    truth: Callable[[Generator], dict[str, Any]]
+    truth: Callable[[Generator], dict[str, object]]
     counted: str
-    quantity: str
-    quantity_words: str
-    first: tuple[Mapping[str, Any], str]
-    second: tuple[Mapping[str, Any], str]
+    questions: Callable[[Generator, pd.DataFrame], Questions]
     essay: str
 
 
@@ -38,10 +58,75 @@ def _between(rng: Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-_BELIEF = "Fit the general form, believing that {:.0%} to {:.0%} of infections are reported."
-_HOPEFUL, _DOUBTFUL = (0.4, 0.6), (0.15, 0.25)
-_CRITIC = "A critic believes that only 15% to 25% are reported. Change that, and nothing else."
-_REPLY = "Reply to the critic. What evidence would settle it, and why can these data not?"
+def _two_beliefs(
+    rng: Generator,
+    data: pd.DataFrame,
+    *,
+    quantity: str,
+    meaning: str,
+    options: Mapping[str, object],
+    instructions: str = "",
+) -> Questions:
+    """The student's belief about the share of infections reported, and a critic's lower one."""
+    low = int(rng.integers(35, 56))
+    high = low + int(rng.integers(15, 36))
+    hopeful = Question(
+        f"Fit the general form, believing that {low}% to {high}% of infections are reported."
+        f"{instructions} What is the posterior median of {meaning} (`{quantity}`)?",
+        {**options, "found": (low / 100, high / 100)},
+        quantity,
+    )
+    low = round(_between(rng, 7, 22))
+    high = round(low * rng.uniform(1.4, 1.8))
+    doubtful = Question(
+        f"A critic believes that only {low}% to {high}% are reported. Change that, and nothing "
+        "else. What is the median now?",
+        {**options, "found": (low / 100, high / 100)},
+        quantity,
+    )
+    return hopeful, doubtful
+
+
+def _two_sensitivities(rng: Generator, data: pd.DataFrame) -> Questions:
+    """The default prior for the test, and a laboratory's verdict on 200 known positives."""
+    usual = Question(
+        "Fit the general form, with its default priors. What is the posterior median of the share "
+        "of residents ever infected (`ever_infected`)?",
+        {"form": "general"},
+        "ever_infected",
+    )
+    found = round(_between(rng, 60, 140))
+    missed = 200 - found
+    lower = Question(
+        f"A laboratory finds the test less sensitive. Give its sensitivity a Beta({found}, "
+        f"{missed}) prior. What is the median now?",
+        {"form": "general", "priors": {"sensitivity": Beta(found, missed)}},
+        "ever_infected",
+    )
+    return usual, lower
+
+
+def _effect_and_one_day(rng: Generator, data: pd.DataFrame) -> Questions:
+    """The policy's effect, and then another quantity, since no fair change of prior moves that."""
+    options = {"form": "general", "covariates": ["suppression"]}
+    effect = Question(
+        "Fit the general form, with `suppression` as its covariate. What is the posterior median "
+        "of the policy's effect over time on the log-odds of a positive test "
+        "(`finding_x_time_effect`)?",
+        options,
+        "finding_x_time_effect",
+    )
+    row = data.iloc[rng.integers(len(data))]
+    day = f"{row['date']:%Y-%m-%d}"
+    share = Question(
+        "In the same fit, what is the posterior median of the expected share of positive tests "
+        f"(`infection_rate`) in region {row['region']} on {day}?",
+        options,
+        "infection_rate",
+        {"region": row["region"], "date": day},
+    )
+    return effect, share
+
 
 TASKS = {
     "zipcode": Task(
@@ -53,11 +138,13 @@ TASKS = {
             "specificity": 1.0,
         },
         "cases",
-        "city_prevalence",
-        "the share of the city's residents infected",
-        ({"found": _HOPEFUL}, _BELIEF.format(*_HOPEFUL)),
-        ({"found": _DOUBTFUL}, _CRITIC),
-        _REPLY,
+        partial(
+            _two_beliefs,
+            quantity="city_prevalence",
+            meaning="the share of the city's residents infected",
+            options={},
+        ),
+        "Reply to the critic. What evidence would settle it, and why can these data not?",
     ),
     "prison": Task(
         "Some prisons have sampled their wastewater every week.",
@@ -67,10 +154,12 @@ TASKS = {
             "link": "log",
         },
         "cases",
-        "total_cases",
-        "the true number of cases in all the facilities together",
-        ({"found": _HOPEFUL}, _BELIEF.format(*_HOPEFUL)),
-        ({"found": _DOUBTFUL}, _CRITIC),
+        partial(
+            _two_beliefs,
+            quantity="total_cases",
+            meaning="the true number of cases in all the facilities together",
+            options={},
+        ),
         "Recommend a wastewater level at which one facility should act. Does the critic's belief "
         "change it?",
     ),
@@ -88,14 +177,7 @@ TASKS = {
             "variant_advantage": 1.0,
         },
         "positive",
-        "ever_infected",
-        "the share of residents ever infected",
-        ({"form": "general"}, "Fit the general form, with its default priors."),
-        (
-            {"form": "general", "priors": {"sensitivity": Beta(140, 60)}},
-            "A laboratory finds the test less sensitive. Give its sensitivity a Beta(140, 60) "
-            "prior.",
-        ),
+        _two_sensitivities,
         "Could the survey itself have shown which sensitivity is right? Support your answer with "
         "a figure.",
     ),
@@ -108,13 +190,7 @@ TASKS = {
             "time_effect": rng.uniform(-9, 9),
         },
         "cases",
-        "finding_x_time_effect",
-        "the policy's effect over time on the log-odds of a positive test",
-        (
-            {"form": "general", "covariates": ["suppression"]},
-            "Fit the general form, with `suppression` as its covariate.",
-        ),
-        ({"covariates": ["suppression"]}, "Fit the paper's form, with the same covariate."),
+        _effect_and_one_day,
         "Tell the governor what the policy did, and what these data cannot say about it.",
     ),
     "pogit": Task(
@@ -126,14 +202,14 @@ TASKS = {
             "detection": rng.uniform(0.3, 0.7),
         },
         "cases",
-        "expected_unreported",
-        "the number of cases missed",
-        (
-            {"found": _HOPEFUL, "incidence": ["contacts"], "detection": ["tests"]},
-            _BELIEF.format(*_HOPEFUL)
-            + " Let `contacts` act on incidence and `tests` on detection, and use no map.",
+        partial(
+            _two_beliefs,
+            quantity="expected_unreported",
+            meaning="the number of cases missed",
+            options={"incidence": ["contacts"], "detection": ["tests"]},
+            instructions=" Let `contacts` act on incidence and `tests` on detection, and use no "
+            "map.",
         ),
-        ({"found": _DOUBTFUL, "incidence": ["contacts"], "detection": ["tests"]}, _CRITIC),
         "Name the three areas where you would look for missed cases. Does the critic's belief "
         "change them?",
     ),

@@ -78,6 +78,28 @@ def _add_reading(parser: ArgumentParser, model: str | None) -> None:
         _add_model_options(parser, model)
 
 
+def _add_running(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "handed_in",
+        type=Path,
+        help="a folder or a zip: Moodle's or Canvas's download, or STUDENT/MODEL.ipynb",
+    )
+    parser.add_argument(
+        "--time-limit",
+        type=float,
+        default=600,
+        metavar="SECONDS",
+        help="for each notebook; default: %(default)s",
+    )
+    parser.add_argument(
+        "--memory-limit",
+        type=float,
+        default=4,
+        metavar="GB",
+        help="for each notebook; default: %(default)s",
+    )
+
+
 def build_parser(model: str | None) -> ArgumentParser:
     """The parser, with the flags of one model."""
     # No abbreviations: a flag added later would change what an abbreviation means.
@@ -123,12 +145,24 @@ def build_parser(model: str | None) -> ArgumentParser:
         help="holds a phrase that only you know",
     )
     assign.add_argument("--out", type=Path, required=True, metavar="DIR", help="keep it private")
+    assign.add_argument(
+        "--column", default="student", metavar="HEADER", help="another column to take the ids from"
+    )
+    for name in ("sheet", "encoding"):
+        assign.add_argument(f"--{name}", help=FILE_OPTIONS[name][0])
+    run = command("run", "run the notebooks that students have handed in, with no key at hand")
+    run.add_argument("students", type=Path, help="the folder called students that assign wrote")
+    _add_running(run)
+    run.add_argument("--out", type=Path, required=True, metavar="FILE", help="the runs, as JSON")
     mark = command("mark", "run and mark the notebooks that students have handed in")
     mark.add_argument("assignments", type=Path, help="the folder that assign wrote")
-    mark.add_argument("handed_in", type=Path, help="holds STUDENT/MODEL.ipynb")
+    _add_running(mark)
     mark.add_argument("--out", type=Path, required=True, metavar="FILE", help="the marks, as CSV")
     mark.add_argument("--overwrite", action="store_true", help="replace an earlier file")
-    for each in (assign, mark):
+    mark.add_argument(
+        "--runs", type=Path, metavar="FILE", help="run nothing, and mark what `run` wrote here"
+    )
+    for each in (assign, run, mark):
         each.add_argument(
             "--models", nargs="+", choices=_ASSIGNED, default=_ASSIGNED, help="default: all"
         )

@@ -8,14 +8,17 @@ from contextlib import nullcontext, suppress
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from toolkit import models
-from toolkit.arguments import whole_number
+from toolkit.arguments import positive_number, whole_number
 from toolkit.cli import results
 from toolkit.errors import DataWarning, warn
 from toolkit.files import replace_together
 from toolkit.shell import command_line
+
+if TYPE_CHECKING:
+    from toolkit.assignments.runs import Limits
 
 NOT_CONVERGED, CONCERNED, WRITTEN_ELSEWHERE = 3, 4, 5
 _MOST_ROWS_SHOWN = 10_000
@@ -167,24 +170,67 @@ def start(arguments: Namespace) -> int:
 
 def assign(arguments: Namespace) -> int:
     """Write each student's notebooks and data, and the key."""
-    from toolkit.assignments.making import KEY, STUDENTS, make
+    from toolkit.assignments.keys import KEY
+    from toolkit.assignments.making import STUDENTS, make
+    from toolkit.assignments.roster import read_roster
+    from toolkit.data.file import File
 
-    results.require_writable(folder := arguments.out)
-    made = make(arguments.roster, arguments.secret, folder, arguments.models)
+    folder = arguments.out
+    results.require_writable(folder)
+    roster = File(arguments.roster, sheet=arguments.sheet, encoding=arguments.encoding)
+    students = read_roster(roster, arguments.column.removeprefix("student="))  # as `fit` has it
+    made = make(students, arguments.secret, folder, arguments.models)
     print(f"Made {made}. Give each student their own folder from {folder / STUDENTS}.")
     print(f"Keep {folder / KEY} to yourself.")
     return 0
 
 
+def _limits(arguments: Namespace) -> "Limits":
+    from toolkit.assignments.runs import Limits
+
+    return Limits(
+        seconds=positive_number("--time-limit", arguments.time_limit),
+        gigabytes=positive_number("--memory-limit", arguments.memory_limit),
+    )
+
+
+def run(arguments: Namespace) -> int:
+    """Run the notebooks that were handed in, and keep their answers for `mark`."""
+    from toolkit.assignments.matching import match
+    from toolkit.assignments.running import run_class, tables_given
+
+    limits = _limits(arguments)
+    results.require_writable(arguments.out.parent)
+    tables = tables_given(arguments.students, arguments.models)
+    hand_ins, _ = match(arguments.handed_in, tables)
+    run_class(hand_ins, tables, arguments.out, limits)
+    print(f"Wrote {arguments.out}. Where the key is, give it to `uncounted mark` with --runs.")
+    return 0
+
+
 def mark(arguments: Namespace) -> int:
-    """Mark the numbers in the notebooks that were handed in."""
+    """Mark the numbers in the notebooks that were handed in, running them first if need be."""
     from toolkit.assignments import marking
+    from toolkit.assignments.keys import KEY, read_key
+    from toolkit.assignments.matching import match
+    from toolkit.assignments.running import run_class
+    from toolkit.assignments.runs import read_runs
     from toolkit.cli.spreadsheets import as_csv
 
+    limits = _limits(arguments)
+    inputs = [arguments.assignments / KEY, arguments.handed_in, arguments.runs]
+    _require_not_input([arguments.out], inputs)
     results.require_free([arguments.out], arguments.overwrite)
-    marks = marking.mark(arguments.assignments, arguments.handed_in, arguments.models)
-    arguments.out.parent.mkdir(parents=True, exist_ok=True)
-    replace_together({arguments.out: as_csv(marks)})
-    print(marks[["student", "assignment", "marks", "remarks"]].to_string(index=False))
+    results.require_writable(arguments.out.parent)
+    key = read_key(arguments.assignments)
+    tables = marking.tables_in(key, arguments.models)
+    hand_ins, strays = match(arguments.handed_in, tables)
+    if arguments.runs is None:
+        runs = run_class(hand_ins, tables, arguments.out.with_suffix(".runs.json"), limits)
+    else:
+        runs = read_runs(arguments.runs)
+    marks = marking.mark(key, hand_ins, strays, runs)
+    results.write(arguments.out.parent, {arguments.out.name: as_csv(marks)})
+    print(marking.as_text(marks))
     print(f"Wrote {arguments.out}. Question 5 is yours to mark.")
     return 0
