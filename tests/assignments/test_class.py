@@ -62,7 +62,7 @@ FAULTS = {
     "errs": ("1 / 0", 4, "error in cell 7: ZeroDivisionError: division by zero"),
     "mistypes": ("def", 4, "error in cell 7: SyntaxError"),
     "asks": ("input()", 4, "error in cell 7: StdinNotImplementedError"),
-    "exits": ("raise SystemExit(3)", 4, "error in cell 7: SystemExit: 3"),
+    "exits": ("exit(3)", 4, "error in cell 7: SystemExit: 3"),
     "wanders": ("import os\nos.chdir('..')", 4, ""),
     "reuses": ("total = 'a word'", 4, ""),
     "resets": ("%reset -f", 4, ""),

@@ -56,6 +56,8 @@ def test_a_name_is_not_taken_for_markdown(enrol):
             ["--column", "id number"],
             ["007", "7"],
         ),
+        (b"student\nA: Ann\nB: Bo\n", [], ["A: Ann", "B: Bo"]),
+        (b"student\nAnn\n```\n", [], ["Ann"]),
         ("student\nИван\n".encode("cp1251"), ["--encoding", "cp1251"], ["Иван"]),
     ],
 )

@@ -52,7 +52,8 @@ def test_right_and_wrong_answers(tmp_path, name):
 
 def test_an_older_key_takes_a_late_student_and_still_marks(tmp_path, capsys):
     term = shutil.copytree(RELEASED, tmp_path / "term")
-    handed_out = (term / "students/ada/zipcode.ipynb").read_bytes()
+    stored = term / "students/ada/zipcode.ipynb.txt"  # so that no formatter changes it
+    handed_out = stored.rename(stored.with_suffix("")).read_bytes()
     write_office(tmp_path, ["ada", "bo"])
     assert main(assign_command("zipcode")) == 0
     assert "Made 1." in capsys.readouterr().out

@@ -28,16 +28,15 @@ def tables_in(key: Key, names: Sequence[str]) -> dict[Slot, str]:
 
 
 def answers_in(work: Work, run: Run) -> dict[str, float]:
-    """What each name held at the end of its question's section, or else its first number after."""
-    cells = sorted(run.numbers)
+    """What each name held at the end of its section; or else its next number, or else its last."""
     answers = {}
     for question, name in enumerate(ANSWERS, start=1):
         end = work.section_end(question)
-        last_in_section = max((cell for cell in cells if cell < end), default=0)
-        for cell in cells:
-            if cell >= last_in_section and name in run.numbers[cell]:
-                answers[name] = run.numbers[cell][name]
-                break
+        last_in_section = max((cell for cell in run.numbers if cell < end), default=0)
+        holding = [cell for cell, held in run.numbers.items() if name in held]
+        if holding:
+            from_there = [cell for cell in holding if cell >= last_in_section]
+            answers[name] = run.numbers[min(from_there, default=max(holding))][name]
     return answers
 
 

@@ -15,11 +15,11 @@ ANSWERS = ("total", "median", "upper_quartile", "second_median")  # to questions
 PLACEHOLDER = "*Your answer here.*"
 _RULES = (
     "Replace each `...`, and keep the names and the headings. An answer is the number that its "
-    "name holds at the end of its question's section or, if it holds none there, at the end of the "
-    "first later cell that gives it one. Use at least the default number of draws, give at least "
-    "three significant figures, and give a share as a proportion. This notebook will be run from "
-    "top to bottom with only its data beside it, so try that before you hand it in. Questions 1 to "
-    "4 are worth one mark each, and question 5 four."
+    "name holds at the end of its question's section. If it holds none there, it is the next "
+    "number that a cell leaves in it, or else the last that one did. Use at least the default "
+    "number of draws, give at least three significant figures, and give a share as a proportion. "
+    "This notebook will be run from top to bottom with only its data beside it, so try that before "
+    "you hand it in. Questions 1 to 4 are worth one mark each, and question 5 four."
 )
 _STUDENT = re.compile(r"^For (`+) ?([^`].{0,1000}?) ?\1\.", re.MULTILINE)
 _QUESTION = re.compile(r"^#{1,6} *Question (\d)\b", re.MULTILINE | re.IGNORECASE)

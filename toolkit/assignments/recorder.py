@@ -66,4 +66,6 @@ def install(shell: InteractiveShell, names: Sequence[str], file: str) -> None:
     shell.record_answers = record  # type: ignore[attr-defined]
     shell.ast_transformers.append(_BetweenStatements())
     shell.events.register("post_execute", record)
+    # IPython's own end the kernel a moment later, so chance would decide which cells still ran.
+    shell.push({"exit": sys.exit, "quit": sys.exit})
     _discard_output(shell)

@@ -20,8 +20,8 @@ from toolkit.errors import DataError
 from toolkit.shell import quoted
 
 _HEADER_WITHIN = 100
-# Notes under a table, and the row that Canvas puts under its header.
-_NOT_A_STUDENT = re.compile(r"(total|points possible|[#*] .*|\w+( \w+)?: .*)", re.IGNORECASE)
+# Rules and notes under a table, and the row that Canvas puts under its header.
+_NOT_A_STUDENT = re.compile(r"[-=`]+|total|points possible|[#*] .*|\w+( \w+)?: .*", re.IGNORECASE)
 _UNSAFE = re.compile(r'[<>:"/\\|?*\x00-\x1f\x7f]|^[.~-]|[. ]$')
 _DEVICE = re.compile(r"(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[\d¹²³]) *(\.|$)", re.IGNORECASE)
 _MOST_LETTERS = 100  # Windows allows 260 for a whole path
@@ -123,7 +123,7 @@ def read_roster(file: File, column: str = "student") -> list[str]:
     frame = pd.Series(_ids_by_row(header, column, name), dtype=object).to_frame(column)
     table = Table(frame, keys=(column,), source=name, file=file, sheet=header.sheet)
     notes = [bool(_NOT_A_STUDENT.fullmatch(cell)) for cell in frame[column]]
-    if any(notes):
+    if any(notes) and not all(notes):  # every id may be like `Group A: Ann`
         table.note(f"Left out {table.places(notes)} of {name}, as not a student.")
         table.keep([not note for note in notes])
     if table.frame.empty:
