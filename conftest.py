@@ -17,6 +17,7 @@ QUICK = (
     "tests/data/test_shapes.py",
     "tests/inference/test_distributions.py",
     "tests/inference/test_fit.py",
+    "tests/inference/test_priors.py",
     "tests/inference/test_sensitivity.py",
     "tests/inference/test_storage.py",
     "tests/models/betabinomial/test_density.py",

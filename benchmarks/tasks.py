@@ -21,7 +21,9 @@ def _timed_fit(name: str, data: Any, options: Options, seed: int) -> tuple[Any, 
     """A fit, its wall seconds, and the CPU seconds between reading the table and checking it."""
     from unittest.mock import patch
 
-    fitting, spent = _model(f"{name}.fitting"), []
+    from toolkit.inference import fitting
+
+    spent = []
     run_on = fitting.run_on
 
     def timed(*arguments: Any) -> Any:
@@ -31,7 +33,7 @@ def _timed_fit(name: str, data: Any, options: Options, seed: int) -> tuple[Any, 
 
     with patch.object(fitting, "run_on", timed):
         began = time.perf_counter()
-        fit = fitting.fit(data, **options, seed=seed, progress=False)
+        fit = _model(name).fit(data, **options, seed=seed, progress=False)
         return fit, time.perf_counter() - began, spent[0]
 
 

@@ -17,7 +17,7 @@ def _is_ours(thing: Any) -> bool:
 
 def _signature(name: str, function: Any) -> Iterator[str]:
     for position, parameter in enumerate(inspect.signature(function).parameters.values()):
-        if parameter.name == "self":
+        if parameter.name == "self" or parameter.name.startswith("_"):
             continue
         by_position = parameter.kind <= inspect.Parameter.POSITIONAL_OR_KEYWORD
         plain = parameter.replace(annotation=inspect.Parameter.empty)

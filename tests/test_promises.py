@@ -14,8 +14,11 @@ from toolkit.inference.priors import every_prior
 from toolkit.inference.storage import FORMAT
 
 HERE = Path(__file__).parent
-SAVED = [(version, name) for version in range(1, FORMAT + 1) for name in toolkit.models.NAMES]
-SAVED += [(v, f"{name}_general") for v in range(2, FORMAT + 1) for name in toolkit.models.NAMES]
+SAVED = [
+    (version, path.stem)
+    for version in range(1, FORMAT + 1)
+    for path in sorted(HERE.glob(f"saved_fits/format_{version}/*.nc"))
+]
 
 
 def test_the_public_interface_is_the_pinned_one():
@@ -27,6 +30,11 @@ def test_the_public_interface_is_the_pinned_one():
 def test_the_manual_covers_every_public_name():
     manual = (HERE.parent / "book/reference/api.md").read_text(encoding="utf-8")
     assert [name for name in toolkit.__all__ if f"toolkit.{name}\n" not in manual] == []
+
+
+def test_every_format_has_saved_fits_and_the_present_one_has_every_model():
+    assert {version for version, _ in SAVED} == set(range(1, FORMAT + 1))
+    assert {(FORMAT, name) for name in toolkit.models.NAMES} <= set(SAVED)
 
 
 @pytest.mark.filterwarnings("ignore::toolkit.ConvergenceWarning", "ignore::toolkit.DataWarning")

@@ -10,14 +10,14 @@ _PACKAGE = str(Path(__file__).parent)
 
 
 class DataError(ValueError):
-    """The input cannot be used. The message names the place, the value and the remedy."""
+    """The input cannot be used. The message names the place, the value and the remedy.
 
+    ``flags`` holds any that would settle it at the command line.
+    """
 
-def asking(message: str, flags: Sequence[str]) -> DataError:
-    """An error that these flags would settle. The command line prints the whole new command."""
-    error = DataError(message)
-    vars(error)["flags"] = list(flags)
-    return error
+    def __init__(self, message: str = "", flags: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.flags = list(flags)
 
 
 class DataWarning(UserWarning):

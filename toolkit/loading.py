@@ -26,7 +26,7 @@ def _stand_in(saved: Saved) -> Model:
         )
 
     outline = saved.settings["outline"]
-    verbs = ("read", "simulate", "fit", "prior_predictive", "posterior_predictive")
+    verbs = ("read", "simulate", "prepare", "fit", "prior_predictive", "posterior_predictive")
     return Model(
         name=name,
         title=outline["title"],

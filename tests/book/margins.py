@@ -39,6 +39,16 @@ class Recorder:
         self._record(claim, abs(value - rounded), 0.5 * 10.0 ** -(places or 0))
         return rounded
 
+    def between(self, claim, series, low, high):
+        """``series.between(low, high)``."""
+        return self.compare(claim, ("LtE", "LtE"), low, series, high)
+
+    def allclose(self, claim, found, expected, rtol=1e-5, atol=1e-8):
+        """``np.allclose``, with a record of how much of its tolerance is left."""
+        gap = np.abs(np.asarray(found, dtype=float) - np.asarray(expected, dtype=float))
+        self._record(claim, gap, atol + rtol * np.abs(np.asarray(expected, dtype=float)))
+        return np.allclose(found, expected, rtol=rtol, atol=atol)
+
     def _record(self, claim, smaller, larger):
         try:
             slack = float(np.min(np.asarray(larger - smaller, dtype=float)))
@@ -77,6 +87,12 @@ def _measured(node):
         node.args = [_measured(node.args[0])]
     elif _is_call_of(node, "all"):
         node.func.value = _measured(node.func.value)
+    elif _is_call_of(node, "between"):
+        return _call("between", node, node.func.value, *node.args)
+    elif _is_call_of(node, "allclose"):
+        recorded = _call("allclose", node, *node.args)
+        recorded.keywords = node.keywords
+        return recorded
     elif isinstance(node, ast.Compare):
         orders = tuple(type(order).__name__ for order in node.ops)
         if set(orders) <= ORDERS.keys():
@@ -99,9 +115,14 @@ def recording(source):
 
 
 def margins(runs):
-    """For each claim, its mean slack in Monte Carlo errors. ``runs`` holds each run's slacks."""
+    """For each claim, its mean slack in Monte Carlo errors. ``runs`` holds each run's slacks.
+
+    A claim that names ``mcse`` has its margin already, and from a better estimate than this.
+    """
     found = {}
     for claim in runs[0]:
+        if "mcse" in claim:
+            continue
         slacks = np.array([run[claim] for run in runs])  # by run, and by time of asking
         errors = slacks.std(axis=0, ddof=1)
         varies = errors > 1e-12 * np.abs(slacks).max(axis=0)

@@ -8,6 +8,8 @@ import re
 from pathlib import Path
 
 import nbformat
+import numpy as np
+import pandas as pd
 import pytest
 from nbclient import NotebookClient
 
@@ -87,6 +89,13 @@ def test_a_check_records_how_nearly_it_failed_and_goes_on_if_it_did():
     slacks, failures = slacks_and_failures(source, x=4.25)
     assert list(slacks.values()) == [[3.25, 0.75], [0.25], [-4.75], [2.75, 0.75]]
     assert failures == ["x >= 9"]
+
+
+def test_so_does_a_check_of_a_whole_table():
+    source = "assert x.between(0, 4).all() and np.allclose(x, [1, 2], rtol=0, atol=1.5)"
+    slacks, failures = slacks_and_failures(source, x=pd.Series([0.5, 3]), np=np)
+    assert list(slacks.values()) == [[0.5, 1], [0.5]] and not failures
+    assert slacks_and_failures(source, x=pd.Series([0.5, 3.6]), np=np)[1]
 
 
 def test_a_margin_is_the_mean_slack_over_its_sd_and_a_fixed_fact_has_none():

@@ -170,6 +170,13 @@ def test_revisions_keep_the_last_total_and_a_window_counts_only_its_own_rise():
     assert revised.groupby("area")["cases"].sum().equals(table.groupby("area")["cases"].sum())
 
 
+def test_a_last_total_that_falls_is_the_one_that_the_counts_add_up_to():
+    table = country(2, 4).assign(cases=[10, 25, 40, 31, 7, 9, 20, 22])
+    read_in = read(table.iloc[::-1], cumulative=True)
+    assert_same(read_in, table.assign(cases=[10, 15, 6, 0, 7, 2, 11, 2]))
+    assert "Where a total fell" in read_in.notes[0]
+
+
 def test_suppression_says_how_far_the_total_could_move():
     table = country(4, 1).assign(cases=["100", "<5", "1-4", "≤10"])
     assert (

@@ -137,7 +137,7 @@ def test_rows_that_depend_on_other_groups_are_noticed():
 
 
 def test_groups_within_groups():
-    table = pd.DataFrame({"region": [*"aabbbc"], "town": [*"uvwxyz"], "y": [1, 2, -1, 0, -2, 3.0]})
+    table = pd.DataFrame({"region": [*"ccbbba"], "town": [*"wvyuxz"], "y": [1, 2, -1, 0, -2, 3.0]})
     model = toolkit.define_model(
         "nested",
         priors={

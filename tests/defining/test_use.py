@@ -187,7 +187,7 @@ def two_lines(data, share):
             "no such column. Did you mean 'population'",
             "populaton",
         ),
-        ({"likelihood": two_lines}, r"shape \(4, 1\).*shape \(4,\)", "size[:, None]"),
+        ({"likelihood": two_lines}, r"shape \(4, 1\).*shape \(4,\)", "def two_lines"),
         ({"likelihood": lambda share: stats.binom([9, 9], share)}, r"shape \(2,\)", "[9, 9]"),
         ({"likelihood": lambda share: share * 40}, "must return a distribution", "share * 40"),
         (
@@ -211,11 +211,12 @@ def two_lines(data, share):
         ({"likelihood": lambda share: 1 / 0}, "was called with share=", "1 / 0"),
     ],
 )
-def test_a_mistake_is_named_with_its_line_last_in_the_traceback(changes, message, line):
+def test_a_mistake_is_named_with_the_students_own_line(changes, message, line):
     with pytest.raises(Exception, match=message) as caught:
         variant(**changes).fit(TOWNS, **SHORT)
     ours = [frame for frame in traceback.extract_tb(caught.tb) if frame.filename == __file__]
-    assert line in ours[-1].line
+    # An error from inside the function has a traceback to it. Any other says where to look.
+    assert line in ours[-1].line or line in str(caught.value).partition("\nSee ")[2]
 
 
 @pytest.mark.parametrize(

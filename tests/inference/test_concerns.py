@@ -36,11 +36,12 @@ def test_a_model_that_suits_its_data_raises_none():
     assert one_share(Beta(2, 8), ALIKE).concerns == ()
 
 
-def test_a_posterior_in_its_priors_far_tail():
+@pytest.mark.parametrize(("a", "b"), [(2, 98), (60, 40)], ids=["too low", "too high"])
+def test_a_posterior_in_either_far_tail_of_its_prior(a, b):
     with pytest.warns(toolkit.ModelWarning, match="far outside"):
-        fit = one_share(Beta(2, 98), ALIKE)
+        fit = one_share(Beta(a, b), ALIKE)
     (concern,) = fit.concerns
-    assert_says(concern, np.median(fit.posterior["share"]), *stats.beta(2, 98).interval(0.95))
+    assert_says(concern, np.median(fit.posterior["share"]), *stats.beta(a, b).interval(0.95))
     assert as_text(fit).splitlines()[1] == f"Concern: {concern}"
 
 

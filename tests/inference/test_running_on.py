@@ -12,6 +12,8 @@ from benchmarks.designs import DESIGNS
 from tests.checks import needs_data
 from toolkit import betabinomial, pogit, zipcode
 from toolkit.cli import main
+from toolkit.inference.running_on import draws_needed
+from toolkit.samplers.chains import Run
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::toolkit.ConvergenceWarning", "ignore::toolkit.ModelWarning"
@@ -75,6 +77,12 @@ def test_chains_that_disagree_do_not_run_on():
     )
     fit = model.fit(pd.DataFrame({"y": [1.0, 2.0]}), sampler=stuck, max_draws=8000, seed=1)
     assert not fit.converged and lengths == [1200] * 4
+
+
+@pytest.mark.parametrize(("r_hats", "draws"), [([1.018, 1.005], 300), ([1.018, 1.4], 100)])
+def test_one_quantity_whose_chains_disagree_is_enough_to_stop_them(r_hats, draws):
+    diagnostics = pd.DataFrame({"r_hat": r_hats, "ess_bulk": 350, "ok": False})
+    assert draws_needed(diagnostics, Run(100, 10, 4, 1, False), 5000) == draws
 
 
 def test_the_memory_limit_ends_it_and_the_draws_are_kept(monkeypatch):

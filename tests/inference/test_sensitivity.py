@@ -12,7 +12,9 @@ import toolkit
 from tests.checks import assert_within_error
 from toolkit import Beta, Exponential, Gamma, HalfNormal, Normal, Uniform, zipcode
 from toolkit.data.table import Table
-from toolkit.inference.fit import finish_fit, label_draws
+from toolkit.inference.fit import label_draws
+from toolkit.inference.fitting import complete
+from toolkit.inference.model import Prepared, Sampled
 from toolkit.inference.priors import PriorSet, prior
 from toolkit.samplers.chains import Run
 
@@ -35,7 +37,8 @@ def fit_mean(data, *, priors=None, draws=DRAWS, warmup=0, chains=1, seed=1, prog
     priors = priors or Priors()
     level = Normal(*exact(data["y"], priors.level)).sample((chains, draws), seed=seed)
     run = Run(draws, warmup, chains, seed, progress)
-    return finish_fit(MEAN, label_draws({"level": level}, {}, {}), Table(data), priors, run, {})
+    sampled = Sampled(label_draws({"level": level}, {}, {}))
+    return complete(MEAN, Prepared(Table(data), priors, {}, lambda _: None, lambda _: sampled), run)
 
 
 def mean_prior_predictive(data, *, priors, draws, seed):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from toolkit.cli.arguments import parse
-from toolkit.errors import ConvergenceWarning, DataWarning, ModelWarning
+from toolkit.errors import ConvergenceWarning, DataError, DataWarning, ModelWarning
 from toolkit.shell import command_line
 
 USER_MISTAKE, INTERRUPTED = 2, 130
@@ -38,11 +38,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     except (ValueError, OSError, MemoryError) as error:
         print(f"uncounted: {str(error) or 'out of memory'}", file=sys.stderr)
-        if flags := vars(error).get("flags"):
-            print(
-                f"That command in full:\n  {command_line(['uncounted', *words, *flags])}",
-                file=sys.stderr,
-            )
+        if isinstance(error, DataError) and error.flags:
+            command = command_line(["uncounted", *words, *error.flags])
+            print(f"That command in full:\n  {command}", file=sys.stderr)
         return USER_MISTAKE
     except KeyboardInterrupt:
         print("uncounted: interrupted.", file=sys.stderr)

@@ -67,7 +67,7 @@ def check(arguments: Namespace) -> int:
     from toolkit.cli.overview import overview
     from toolkit.cli.settings import gather
     from toolkit.cli.spreadsheets import as_csv
-    from toolkit.inference.rehearsal import rehearse
+    from toolkit.inference.fitting import understand
 
     model = models.find(arguments.model)
     file, options = gather(model, arguments)
@@ -79,7 +79,7 @@ def check(arguments: Namespace) -> int:
         _require_not_input([arguments.out], [file, *file.join, *options.values()])
         results.require_free([arguments.out], arguments.overwrite)
         results.require_writable(arguments.out.parent)
-    frame = rehearse(model.fit, file, **options).frame
+    frame = understand(model, file, **options).frame
     _check_map(model, arguments.map, frame)
     if arguments.out is not None:
         results.write(arguments.out.parent, {arguments.out.name: as_csv(frame, exact=True)})

@@ -13,11 +13,15 @@ from toolkit.course.contents import SOURCE, reading_order
 _AUTODOC = re.compile(r"^\.\. auto\w+:: (\S+)\n(?: +:members:(.*)\n)?", re.MULTILINE)
 
 
+def _is_shown(argument: str) -> bool:
+    return argument != "self" and not argument.startswith("_")
+
+
 def _entry(name: str, thing: Any) -> str:
     """A name, how to call it, and its docstring as ``help`` would show it."""
     arguments = ""
     if callable(thing) and not (inspect.isclass(thing) and issubclass(thing, Exception)):
-        parameters = [p for p in inspect.signature(thing).parameters.values() if p.name != "self"]
+        parameters = [p for p in inspect.signature(thing).parameters.values() if _is_shown(p.name)]
         bare = inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
         arguments = f"`{name}{bare}`\n\n"
     words = re.sub(r":\w+:(?=`)", "", inspect.getdoc(thing) or "").replace("`", "")

@@ -9,7 +9,7 @@ from toolkit.arguments import nearest
 from toolkit.data.cells import NUMERIC, each_text, fold, loosely, tidy
 from toolkit.data.periods import look_like_dates
 from toolkit.data.table import Column, Table, some_of
-from toolkit.errors import DataError, asking
+from toolkit.errors import DataError
 from toolkit.shell import command_line
 
 _HEADERS_LISTED, _ROWS_SAMPLED = 60, 200
@@ -122,7 +122,7 @@ def _refuse_missing(
         remedies.append("A column in another file can be added with join=, or --join FILE.")
     remedies += dict.fromkeys(column.advice for column in missing if column.advice)
     complete = all(c.remappable for c in missing) and all(c.otherwise for c in unguessed)
-    raise asking(
+    raise DataError(
         f"In {raw.source} there is no column {lacking}. Its columns are: {headers}. "
         + " ".join(remedies),
         [*flags, *next((column.otherwise for column in unguessed), ())] if complete else (),

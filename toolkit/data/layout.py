@@ -14,7 +14,7 @@ from toolkit.data.file import File, flags_for, how_to_set
 from toolkit.data.sheets import MOST_COLUMNS, MOST_ROWS, Sheet, too_many_columns, too_many_rows
 from toolkit.data.table import Table, some_of
 from toolkit.data.workbooks import open_sheets
-from toolkit.errors import DataError, asking
+from toolkit.errors import DataError
 
 _HEADER_WITHIN, _CELLS_AT_ONCE, _LONGEST_FOOT = 100, 200_000, 1000
 _REMARK = re.compile(r"[#*†©]|\w+( \w+)?: |\S+( \S+){3}|\(?\d+ rows", re.IGNORECASE)
@@ -81,7 +81,7 @@ def _choose_sheet(
     (matches, *_, row), sheet = max(best, key=lambda candidate: candidate[0])
     rivals = [other.title for score, other in best if other.title and score[0] == matches > 0]
     if len(rivals) > 1:
-        raise asking(
+        raise DataError(
             f"In {source}, the sheets {', '.join(map(repr, rivals))} all have these columns. "
             f"Choose one with {how_to_set('sheet', rivals[0], beside)}.",
             [] if beside else flags_for("sheet", rivals[0]),

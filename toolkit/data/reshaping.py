@@ -12,7 +12,7 @@ from toolkit.data.numerals import rough_numbers
 from toolkit.data.periods import look_like_dates
 from toolkit.data.sheets import MOST_ROWS, too_many_rows
 from toolkit.data.table import Column, Table, kind_among, some_of
-from toolkit.errors import asking
+from toolkit.errors import DataError
 from toolkit.shell import command_line
 
 _VALUE = re.compile(r"(\w+_)?(value|count|number|amount|n|val|wert|valeur|valor)")
@@ -147,7 +147,7 @@ def _spread_metrics(
             measures = tidy_column(frame[header]).unique()
             name = next(name for name, theirs in wanted.items() if theirs == lacking[0])
             flags = ["--column", f"{name}={measures[0]}"]
-            raise asking(
+            raise DataError(
                 f"{raw.source} has a row for each measure, and column {header!r} names none called "
                 f"{lacking[0]!r}. It names: {some_of(measures, 20)}. Say which is {name}, as in "
                 f"columns={ {name: measures[0]} }, or {command_line(flags)}.",

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from toolkit.data.cells import UNSTORED
 from toolkit.data.file import File, flags_for, how_to_set
 from toolkit.data.sheets import Sheet
-from toolkit.errors import DataWarning, asking, warn
+from toolkit.errors import DataError, DataWarning, warn
 
 Kind = Literal["label", "postcode", "count", "size", "number", "date", "period", "concentration"]
 _PLACES_NAMED = 5
@@ -154,7 +154,7 @@ class Table:
         if isinstance(value, str) and value == UNSTORED:
             shown, problem = "the cell", "is a formula with no stored value"
             remedy, flags = "Open the workbook in a spreadsheet program, and save it.", ()
-        raise asking(
+        raise DataError(
             f"In {self.source}, column {self.header(column)!r}, {self.place(first)}: "
             f"{shown} {problem}. "
             + (f"The same goes for {self.places(rest)}. " if others else "")

@@ -18,7 +18,7 @@ from toolkit.data.cells import tidy_column
 from toolkit.data.file import flags_for
 from toolkit.data.rows import holding_cases
 from toolkit.data.table import Table, some_of
-from toolkit.errors import DataError, asking
+from toolkit.errors import DataError
 
 _WHOLE = re.compile(r"\w+-?wide|nation(al)?|total\b.*|.*\btotal|all .*", re.IGNORECASE)
 _CHANCE, _DOUBTFUL = 1e-4, 1e-2  # of any coincidence in a whole table
@@ -254,7 +254,7 @@ def settle_totals(
     rows, names = table.frame[place].isin(areas.names[sums]), some_of(areas.names[sums], 8)
     if table.file.totals is None:
         tier = f" Column {tiered[0]!r} gives each one's tier." if tiered else ""
-        raise asking(
+        raise DataError(
             f"In {table.source}, column {table.header(place)!r}: {names} "
             f"{'has' if len(sums) == 1 else 'each have'} about the "
             f"{' and '.join([*counts, size] if size else counts)} of other areas put together, so "

@@ -21,20 +21,22 @@ Function = Callable[..., Any]
 class DefinedPriors(PriorSet):
     """Priors that may also be SciPy's distributions, fixed numbers, or functions of the others."""
 
-    def __post_init__(self) -> None:
-        for name, prior in self.items():
-            if isinstance(prior, Real):
-                prior = number(name, prior, -float("inf"))
-            elif hasattr(prior, "dist"):
-                prior = FromScipy.of(name, prior)
-            elif isinstance(prior, type) or not (
-                isinstance(prior, Distribution) or callable(prior)
-            ):
-                raise TypeError(
-                    f"The prior for {name} must be a distribution such as toolkit.Beta(2, 8), a "
-                    f"fixed number, or a function that returns a distribution, not {prior!r}."
-                )
-            object.__setattr__(self, name, prior)
+    def _converted(self) -> dict[str, object]:
+        return {name: _checked_prior(name, prior) for name, prior in self.items()}
+
+
+def _checked_prior(name: str, prior: object) -> object:
+    if isinstance(prior, Real):
+        return number(name, prior, -float("inf"))
+    if hasattr(prior, "dist"):
+        return FromScipy.of(name, prior)
+    is_function = callable(prior) and not isinstance(prior, type)
+    if is_function or isinstance(prior, Distribution):
+        return prior
+    raise TypeError(
+        f"The prior for {name} must be a distribution such as toolkit.Beta(2, 8), a fixed number, "
+        f"or a function that returns a distribution, not {prior!r}."
+    )
 
 
 def priors_class(defaults: Mapping[str, Any]) -> type[DefinedPriors]:

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from toolkit.arrays import Array
 from toolkit.defining.functions import Law, Values, Vectorised, written
-from toolkit.defining.mistakes import blame
+from toolkit.defining.mistakes import whereabouts
 from toolkit.defining.posterior import Posterior, to_unbounded
 from toolkit.errors import DataError
 
@@ -28,7 +28,7 @@ def from_prior(
         shape = x[:, posterior.places[name]].shape
         drawn = law.call("ppf", rng.uniform(tail, 1 - tail, shape))
         if np.isnan(drawn).any():
-            _blame_nan(posterior, posterior.priors[name], values, np.isnan(drawn), "")
+            _refuse_nan(posterior, posterior.priors[name], values, np.isnan(drawn), "")
         if given and name in given:
             drawn = np.broadcast_to(given[name], shape).astype(float)
         x[:, posterior.places[name]] = to_unbounded(drawn, *law.call("support"))
@@ -44,11 +44,11 @@ def probe(posterior: Posterior, points: int, rng: Generator) -> Array:
     values, x = from_prior(posterior, points, rng, tail=0.01)
     for name, function in posterior.derived.items():
         if (undefined := np.isnan(values[name]).reshape(points, -1)).any():
-            _blame_nan(posterior, function, values, undefined, "")
+            _refuse_nan(posterior, function, values, undefined, "")
     laws = posterior.laws(values, points)
     for name, log_p in posterior.log_likelihoods(laws, points).items():
         if np.isnan(log_p).any():
-            _blame_nan(posterior, posterior.likelihoods[name], values, np.isnan(log_p), name)
+            _refuse_nan(posterior, posterior.likelihoods[name], values, np.isnan(log_p), name)
         remedy = "Check that row, and that the likelihood and the priors allow such a value."
         problem = f"is impossible under the likelihood, at each of {points} draws from the prior"
         column = posterior.definition.observed[name]
@@ -56,7 +56,7 @@ def probe(posterior: Posterior, points: int, rng: Generator) -> Array:
     return x
 
 
-def _blame_nan(
+def _refuse_nan(
     posterior: Posterior, function: Vectorised, values: Values, where: Array, table: str
 ) -> None:
     point, row = np.argwhere(where)[0]
@@ -67,7 +67,9 @@ def _blame_nan(
         cells = posterior.frames[table].iloc[row].drop(posterior.definition.observed[table])
         if cells.hasnans:
             cause = f"That row has no {' or '.join(cells.index[cells.isna()])}."
-    blame(function.function, DataError(f"{function.role} gave NaN{place}, at {at}. {cause}"))
+    raise DataError(
+        f"{function.role} gave NaN{place}, at {at}. {cause}" + whereabouts(function.function)
+    )
 
 
 @np.errstate(all="ignore")
@@ -80,7 +82,7 @@ def replicate(
         shape = (points, len(posterior.frames[name]))
         undefined = np.isnan(np.broadcast_to(law.call("support")[0], shape))
         if (mistaken := undefined & ~undefined.all(axis=0)).any() or undefined.all():
-            _blame_nan(
+            _refuse_nan(
                 posterior, posterior.likelihoods[name], values, mistaken | undefined.all(), name
             )
         # A row that lacks what the likelihood needs has no prediction.

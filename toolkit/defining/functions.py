@@ -15,7 +15,7 @@ from scipy import stats
 
 from toolkit.arguments import nearest
 from toolkit.arrays import Array
-from toolkit.defining.mistakes import blame
+from toolkit.defining.mistakes import whereabouts
 from toolkit.errors import DataError
 from toolkit.inference.distributions import UNCHECKED, Distribution, scipy_form
 
@@ -77,7 +77,7 @@ def needs_of(function: Any, role: str, known: Collection[str]) -> list[str]:
             hint = f" Did you mean {like!r}?" if like else ""
             problem = f"{role} asks for {name!r}, which is not a name that it can use.{hint}"
             choices = f"It may ask for: {', '.join(['data', *known])}."
-            blame(function, ValueError(f"{problem} {choices}"), at_return=False)
+            raise ValueError(f"{problem} {choices}" + whereabouts(function))
     return needs
 
 
@@ -187,7 +187,7 @@ class Vectorised:
         }
         if len(kinds) > 1:
             problem = "must return the same kind of thing, of the same length, at every point."
-            blame(self.function, ValueError(f"{self.role} {problem}"))
+            raise ValueError(f"{self.role} {problem}" + whereabouts(self.function))
         keys = laws[0].arguments
         return Law(
             laws[0].family, {k: np.array([w.arguments[k].ravel() for w in laws]) for k in keys}
@@ -202,7 +202,7 @@ class Vectorised:
         if law is None:
             wanted = "a distribution, such as scipy.stats.binom(n, p)" if self.length else "numbers"
             problem = f"must return {wanted}, but returned {type(result).__name__}."
-            blame(self.function, TypeError(f"{self.role} {problem}"))
+            raise TypeError(f"{self.role} {problem}" + whereabouts(self.function))
         for shape in (array.shape for array in law.arguments.values()):
             if len(shape) > 1 or (self.length and shape not in ((), (1,), self.length[:1])):
                 wanted = "one number, or a flat array"
@@ -211,7 +211,7 @@ class Vectorised:
                         *self.length
                     )
                 problem = f"gave an array of shape {shape}. It needs {wanted}."
-                blame(self.function, ValueError(f"{self.role} {problem}"))
+                raise ValueError(f"{self.role} {problem}" + whereabouts(self.function))
         return law
 
     def _explain(self, error: Exception, point: Mapping[str, Any]) -> None:

@@ -16,12 +16,12 @@ from toolkit.defining.definition import DefinedPriors, Definition
 from toolkit.defining.forwards import from_prior, replicate
 from toolkit.defining.functions import Law
 from toolkit.defining.posterior import Posterior
-from toolkit.defining.sampling import sample
+from toolkit.defining.sampling import require_memory_for, sample
 from toolkit.defining.tables import WHICH, join, read_tables, split
-from toolkit.inference.fit import Fit, chosen_names, finish_fit, label_draws
-from toolkit.inference.model import Model, Simulation
+from toolkit.inference.fit import Fit, chosen_names, label_draws
+from toolkit.inference.fitting import complete
+from toolkit.inference.model import Model, Prepared, Sampled, Simulation
 from toolkit.inference.priors import priors_or_default
-from toolkit.inference.running_on import Sampled, run_on
 from toolkit.intervals import format_number, in_words
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import Run, sampling_stream, seeded
@@ -76,6 +76,7 @@ class DefinedModel:
             priors=self.Priors,
             read=self._read,
             simulate=self.simulate,
+            prepare=self._prepare,
             fit=self.fit,
             prior_predictive=self.prior_predictive,
             posterior_predictive=self.posterior_predictive,
@@ -122,6 +123,16 @@ class DefinedModel:
             As for any model.
         """
         run = Run.checked(draws, warmup, chains, seed, progress, max_draws)
+        prepared = self._prepare(data, priors=priors, sampler=sampler, columns=columns)
+        model = self
+        if sampler not in (None, _OWN) and prepared.options["sampler"] == _OWN:
+            # So that `refit` finds the sampler that was given here.
+            model = DefinedModel(replace(self._definition, sampler=sampler))
+        return complete(model.MODEL, prepared, run)
+
+    def _prepare(
+        self, data: Any, *, priors: Any, sampler: Any, columns: Mapping[str, str] | None
+    ) -> Prepared:
         made = self._definition
         if sampler == _OWN and not callable(made.sampler):
             raise ValueError("This fit used a sampler of your own. Give it again, as sampler=...")
@@ -129,23 +140,14 @@ class DefinedModel:
         priors = priors_or_default(self.Priors, priors)
         posterior = self._posterior(data, priors, columns)
         table = join(posterior.tables)
-
-        def draw(run: Run) -> Sampled:
-            points = sample(posterior, sampler, run).reshape(run.kept, -1)
-            pieces = [posterior.natural(points[some])[0] for some in _batches(run.kept, posterior)]
-            values = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
-            return Sampled(_label(posterior, values, run.chains))
-
-        (draws_by_name, _), run = run_on(self.MODEL, draw, run, table)
-        if posterior.undefined:
-            table.note(
-                f"The likelihood gave NaN at {posterior.undefined:,} of the points tried, which "
-                "were taken to be impossible. If they are, choose priors that rule them out."
-            )
-        # So that `refit` finds a sampler that was given here.
-        model = DefinedModel(replace(made, sampler=sampler)) if callable(sampler) else self
-        options = {"sampler": _OWN if callable(sampler) else sampler}
-        return finish_fit(model.MODEL, draws_by_name, table, priors, run, options)
+        return Prepared(
+            table,
+            priors,
+            options={"sampler": _OWN if callable(sampler) else sampler},
+            require_memory=partial(require_memory_for, posterior, sampler),
+            sample=partial(_sample, posterior, sampler),
+            review=lambda _: _note_undefined(table, posterior),
+        )
 
     def prior_predictive(
         self,
@@ -244,6 +246,21 @@ class DefinedModel:
             ]
             arrays[column] = np.hstack(parts).reshape(chains, -1, posterior.rows)
         return label_draws(arrays, dict.fromkeys(arrays, ("row",)), {})
+
+
+def _sample(posterior: Posterior, sampler: str | Callable[..., Any], run: Run) -> Sampled:
+    points = sample(posterior, sampler, run).reshape(run.kept, -1)
+    pieces = [posterior.natural(points[some])[0] for some in _batches(run.kept, posterior)]
+    values = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+    return Sampled(_label(posterior, values, run.chains))
+
+
+def _note_undefined(table: Table, posterior: Posterior) -> None:
+    if posterior.undefined:
+        table.note(
+            f"The likelihood gave NaN at {posterior.undefined:,} of the points tried, which were "
+            "taken to be impossible. If they are, choose priors that rule them out."
+        )
 
 
 def _batches(points: int, posterior: Posterior) -> Iterator[slice]:

@@ -16,7 +16,7 @@ from toolkit.arrays import Array, Indices
 from toolkit.data.table import Table
 from toolkit.defining.definition import DefinedPriors, Definition
 from toolkit.defining.functions import Law, Values, Vectorised, law_of
-from toolkit.defining.mistakes import blame
+from toolkit.defining.mistakes import whereabouts
 from toolkit.samplers.blocks import Groups
 
 Choose = Callable[[str, Law], Array]  # gives a parameter's values, given its prior
@@ -154,8 +154,9 @@ class Posterior:
                 ]
         law = prior(needed, points)
         if isinstance(law.family, stats.rv_discrete):
-            blame(
-                prior.function, ValueError(f"{prior.role} must be continuous, and not for counts.")
+            raise ValueError(
+                f"{prior.role} must be continuous, and not for counts."
+                + whereabouts(prior.function)
             )
         return law
 
@@ -181,9 +182,9 @@ class Posterior:
             wanted = f"one, or one for each of the {rows} rows" + ", or for each group" * bool(
                 self.labels
             )
-            blame(
-                function.function,
-                ValueError(f"{function.role} gave {length} numbers. It needs {wanted}."),
+            raise ValueError(
+                f"{function.role} gave {length} numbers. It needs {wanted}."
+                + whereabouts(function.function)
             )
         return self.row_dimension
 

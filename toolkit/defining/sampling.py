@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from toolkit.arrays import Array
 from toolkit.defining.forwards import probe
-from toolkit.defining.mistakes import blame
+from toolkit.defining.mistakes import whereabouts
 from toolkit.defining.posterior import Posterior
 from toolkit.errors import DataError
 from toolkit.memory import require_memory
@@ -72,19 +72,31 @@ def _own_chain(
     path = np.asarray(result, dtype=float)
     if path.shape != wanted and (path.shape, wanted[1]) != (wanted[:1], 1):
         problem = f"must return a point for each step, which is shape {wanted}, not {path.shape}."
-        blame(sampler, ValueError(f"The sampler {problem}"))
+        raise ValueError(f"The sampler {problem}" + whereabouts(sampler))
     if not np.isfinite(path).all():
         step = np.argwhere(~np.isfinite(path))[0][0]
-        blame(sampler, ValueError(f"The sampler returned NaN or infinity at step {step}."))
+        raise ValueError(
+            f"The sampler returned NaN or infinity at step {step}." + whereabouts(sampler)
+        )
     return path.reshape(wanted)[run.warmup :]
+
+
+def _most_walkers(posterior: Posterior, sampler: str | Callable[..., Any]) -> int:
+    return walkers_for(posterior.size) if sampler == "emcee" else _MOST_WALKERS
+
+
+def require_memory_for(posterior: Posterior, sampler: str | Callable[..., Any], run: Run) -> None:
+    """Refuse a run that would not fit in memory."""
+    probing = 10 * _PROBES * (posterior.rows + posterior.size)
+    warming_up = 2 * run.warmup * run.chains * _most_walkers(posterior, sampler) * posterior.size
+    require_memory(run.kept, 2 * posterior.size, rows=posterior.rows, working=probing + warming_up)
 
 
 def sample(posterior: Posterior, sampler: str | Callable[..., Any], run: Run) -> Array:
     """Points by (chain, draw, coordinate)."""
-    rng, cells = run.spare_stream(), posterior.rows + posterior.size
-    most = walkers_for(posterior.size) if sampler == "emcee" else _MOST_WALKERS
-    working = 10 * _PROBES * cells + 2 * run.warmup * run.chains * most * posterior.size
-    require_memory(run.kept, 2 * posterior.size, rows=posterior.rows, working=working)
+    rng = run.spare_stream()
+    cells = posterior.rows + posterior.size
+    most = _most_walkers(posterior, sampler)
     x = probe(posterior, _PROBES, rng)
     each = most if sampler == "emcee" else 1
     if sampler == "metropolis":

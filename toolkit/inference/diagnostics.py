@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtri
 
 from toolkit.arguments import proportion
 from toolkit.arrays import Array
@@ -54,49 +52,30 @@ def cell_labels(array: xr.DataArray) -> list[str]:
     return [f"{array.name}[{', '.join(cell)}]" for cell in product(*axes)]
 
 
-def _statistic(name: str, values: Array, **options: Any) -> Array:
+def _statistic(name: str, values: Array, **options: object) -> Array:
+    """One of ArviZ's statistics for each row of a (quantity, chain, draw) array.
+
+    It is NaN for a quantity that never varies, and for chains that are too short to judge.
+    """
     from arviz_stats.base import array_stats  # slow to import
 
     result = np.full(len(values), np.nan)
+    if values.shape[2] < _FEWEST_DRAWS:
+        return result
     varies = values.min(axis=(1, 2)) < values.max(axis=(1, 2))
     if varies.any():
+        compute = getattr(array_stats, name)
         with np.errstate(all="ignore"):
-            compute = getattr(array_stats, name)
             result[varies] = compute(values[varies], chain_axis=1, draw_axis=2, **options)
     return result
 
 
-def _halves(values: Array) -> Array:
-    half = values.shape[2] // 2
-    return np.concatenate([values[..., :half], values[..., -half:]], axis=1)
-
-
-def _normal_scores(values: Array) -> Array:
-    """Replace each quantity's draws by the normal quantiles of their ranks."""
-    size = values.shape[1] * values.shape[2]
-    of_rank = ndtri((np.arange(2, 2 * size + 1) / 2 - 3 / 8) / (size + 1 / 4))  # in half steps
-    scores = np.empty((len(values), size))
-    for draws, row in zip(values.reshape(len(values), size), scores, strict=True):
-        order = draws.argsort()
-        edges = np.flatnonzero(np.r_[True, np.diff(draws[order]) != 0, True])  # of equal draws
-        row[order] = np.repeat(of_rank[edges[:-1] + edges[1:] - 1], np.diff(edges))
-    scores[np.isnan(values).any(axis=(1, 2))] = np.nan
-    return scores.reshape(values.shape)
-
-
-def _r_hat_and_ess(values: Array) -> tuple[Array, Array]:
-    """ArviZ's rank-normalised R-hat and bulk ESS, four times sooner for ranking the draws here."""
-    if values.shape[2] < _FEWEST_DRAWS:
-        return np.full(len(values), np.nan), np.full(len(values), np.nan)
-    split = _halves(values)
-    scores = _normal_scores(split)
-    ess = _statistic("ess", scores, method="identity")
-    if values.shape[1] == 1:  # a lone chain's halves stand in for two chains
-        split = _halves(values[:, 0, values.shape[2] % 2 :].reshape(len(values), 2, -1))
-        scores = _normal_scores(split)
-    with np.errstate(invalid="ignore"):
-        folded = _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
-    return np.fmax(*(_statistic("rhat", each, method="identity") for each in (scores, folded))), ess
+def _r_hat(values: Array) -> Array:
+    """The rank-normalised R-hat. A lone chain's halves stand in for two chains."""
+    quantities, chains, draws = values.shape
+    if chains == 1:
+        values = values[:, 0, draws % 2 :].reshape(quantities, 2, draws // 2)
+    return _statistic("rhat", values)
 
 
 def summarise(
@@ -120,13 +99,11 @@ def summarise(
     """
     proportion("probability", probability)
     labels, values = flatten(draws, names)
-    r_hat, ess = _r_hat_and_ess(values)
-    enough = values.shape[2] >= _FEWEST_DRAWS
     return estimates(labels, values, probability).assign(
-        mcse_mean=_statistic("mcse", values) if enough else np.nan,
-        ess_bulk=ess,
-        ess_tail=_statistic("ess", values, method="tail", prob=(0.05, 0.95)) if enough else np.nan,
-        r_hat=r_hat,
+        mcse_mean=_statistic("mcse", values),
+        ess_bulk=_statistic("ess", values),
+        ess_tail=_statistic("ess", values, method="tail", prob=(0.05, 0.95)),
+        r_hat=_r_hat(values),
     )
 
 
@@ -146,7 +123,8 @@ def estimates(labels: list[str], values: Array, probability: float = 0.95) -> pd
 def diagnose(draws: xr.Dataset, names: Sequence[str]) -> pd.DataFrame:
     """Each quantity's ``r_hat`` and ``ess_bulk``, and whether both are good enough (``ok``)."""
     labels, values = flatten(draws, names)
-    r_hat, ess = _r_hat_and_ess(values)
+    r_hat = _r_hat(values)
+    ess = _statistic("ess", values)
     # Agreement to the last digit between independent chains means a constant, not a stuck chain.
     constant = (values.min(axis=(1, 2)) == values.max(axis=(1, 2))) & (values.shape[1] > 1)
     ok = constant | ((r_hat <= MAX_R_HAT) & (ess >= MIN_ESS))
@@ -166,7 +144,7 @@ def verdict(diagnostics: pd.DataFrame, misfit: bool = False) -> str:
     worst = failed.sort_values("ess_bulk", na_position="first").head(3)
     named = "; ".join(
         f"{name} has too few distinct draws to judge"
-        if np.isnan(ess)
+        if np.isnan(ess) or np.isnan(r_hat)
         else f"{name} has R-hat {r_hat:.3f} and effective sample size {ess:,.0f}"
         for name, r_hat, ess in zip(worst.index, worst["r_hat"], worst["ess_bulk"], strict=True)
     )

@@ -1,8 +1,7 @@
 """The result of fitting a model."""
 
-import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
 from os import PathLike
@@ -13,8 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from toolkit.data.reading import UNDERSTOOD
-from toolkit.data.table import Table
-from toolkit.errors import ConvergenceWarning, ModelWarning, warn
+from toolkit.errors import DataWarning, warn
 from toolkit.files import replacing
 from toolkit.inference.concerns import find_concerns
 from toolkit.inference.diagnostics import MIN_ESS, diagnose, summarise, verdict
@@ -22,16 +20,17 @@ from toolkit.inference.distributions import Distribution
 from toolkit.inference.forms import is_general
 from toolkit.inference.model import Model, model_name
 from toolkit.inference.priors import (
+    beliefs_in,
     changed,
     chosen_by_user,
     every_prior,
     from_record,
     priors_or_default,
     to_record,
+    without_beliefs,
 )
 from toolkit.inference.storage import Saved, serialise
 from toolkit.intervals import format_number
-from toolkit.samplers.chains import Run
 
 _ROWS_SHOWN = 16
 _FORMATS = {"ess_bulk": "{:,.0f}".format, "r_hat": "{:.3f}".format}
@@ -113,18 +112,17 @@ class Fit:
 
         Give ``priors`` to replace them all, or give one by name, as in
         ``fit.refit(sensitivity=toolkit.Beta(4, 6), draws=2000)``. The chains may run on to this
-        fit's ``max_draws``, unless you give ``draws``.
+        fit's ``max_draws``, unless you give ``draws``. A new belief about the share of infections
+        found takes the place of the old one, whether each is ``found`` or a prior.
         """
-        priors = priors_or_default(self.model.priors, changes.pop("priors", self.priors))
-        named = {name: changes.pop(name) for name in every_prior(priors) if name in changes}
-        kept = dict(self.options)
-        if not is_general(kept) and (is_general(changes) or changes.get("found") is not None):
-            paper = self.model.paper_options.items()
-            kept = {name: value for name, value in kept.items() if (name, value) not in paper}
-        if "draws" not in changes:
-            kept |= cap_of(self)
-        arguments = {"seed": self.seed, **kept, **changes}
-        return self.model.fit(self.data, priors=changed(priors, named), **arguments)
+        arguments = refit_arguments(self, changes)
+        other = self.model.fit(self.data, **{"seed": self.seed} | arguments)
+        dropped = [name for name in _beliefs_of(self) if name not in _beliefs_of(other)]
+        if not dropped or not _beliefs_of(other):
+            return other
+        note = f"{_beliefs_of(other)[0]} took the place of {dropped[0]}, which said the same thing."
+        warn(note, DataWarning)
+        return replace(other, notes=(*other.notes, note))
 
     def __repr__(self) -> str:
         return "\n".join([as_text(self), *(f"Note: {note}" for note in self.notes)])
@@ -150,9 +148,36 @@ class Fit:
         )
 
 
-def cap_of(fit: Fit) -> dict[str, int]:
-    """The argument that lets another fit run on as far as this one might have."""
-    return {} if fit.max_draws is None else {"max_draws": fit.max_draws}
+def _beliefs_of(fit: Fit) -> list[str]:
+    """The arguments through which a fit was told what share of infections is found."""
+    names = beliefs_in(fit.priors)
+    if fit.options.get("found") is not None:
+        names.append("found")
+    return names
+
+
+def refit_arguments(fit: Fit, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments, but for the data and the seed, that repeat a fit with these changes."""
+    changes = dict(changes)
+    new_found = changes.get("found") is not None and "found" not in every_prior(fit.priors)
+    if "priors" in changes:
+        priors = priors_or_default(fit.model.priors, changes.pop("priors"))
+    elif new_found or (is_general(fit.options) and changes.keys() & set(fit.priors._BELIEF)):
+        priors = without_beliefs(fit.priors)
+    else:
+        priors = fit.priors
+    named = {name: changes.pop(name) for name in every_prior(priors) if name in changes}
+    priors = changed(priors, named)
+
+    kept = dict(fit.options)
+    if beliefs_in(priors):
+        kept.pop("found", None)
+    if not is_general(kept) and (is_general(changes) or new_found):
+        of_the_paper = fit.model.paper_options.items()
+        kept = {name: value for name, value in kept.items() if (name, value) not in of_the_paper}
+    if fit.max_draws is not None and "draws" not in changes:
+        kept["max_draws"] = fit.max_draws
+    return kept | changes | {"priors": priors}
 
 
 def chosen_names(fit: Fit, names: str | Sequence[str] | None = None) -> list[str]:
@@ -222,7 +247,7 @@ def as_bytes(fit: Fit) -> bytes:
         "options": fit.options,
         "seed": fit.seed,
         "notes": fit.notes,
-        **cap_of(fit),
+        "max_draws": fit.max_draws,
     }
     if fit.model.fingerprint is not None:
         parts = ("title", "keys", "observed", "headline", "monitored")
@@ -259,38 +284,6 @@ def label_draws(
     )
     labels = {dim: coords.get(str(dim), range(size)) for dim, size in dataset.sizes.items()}
     return dataset.assign_coords({dim: np.asarray(values) for dim, values in labels.items()})
-
-
-def finish_fit(
-    model: Model,
-    posterior: xr.Dataset,
-    table: Table,
-    priors: Any,
-    run: Run,
-    options: Mapping[str, Any],
-    sample_stats: xr.Dataset | None = None,
-) -> Fit:
-    """Assemble a fit, and warn of any concern, and if it has not converged."""
-    lengths = {"draws": run.draws, "warmup": run.warmup, "chains": run.chains}
-    fit = Fit(
-        model=model,
-        posterior=posterior,
-        data=table.frame.reset_index(drop=True),
-        priors=priors,
-        # Through JSON and back, so that a fit's options are the same once saved and loaded.
-        options=json.loads(
-            json.dumps({**options, **lengths}, default=lambda value: value.tolist())
-        ),
-        seed=run.seed,
-        notes=tuple(table.notes),
-        sample_stats=xr.Dataset() if sample_stats is None else sample_stats,
-        max_draws=run.max_draws,
-    )
-    for concern in fit.concerns:
-        warn(concern, ModelWarning)
-    if not fit.converged:
-        warn(verdict_on(fit), ConvergenceWarning)
-    return fit
 
 
 def require_fit(fit: Any, module: str | None = None) -> None:

@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 
 from toolkit.arguments import one_of, proportion
 from toolkit.inference.distributions import Distribution, Normal
-from toolkit.inference.priors import PriorSet, chosen_by_user
+from toolkit.inference.priors import PriorSet, beliefs_in, chosen_by_user
 from toolkit.intervals import ends, in_words
 
 Found = Sequence[float] | Distribution
@@ -41,6 +41,18 @@ def refuse_priors(priors: PriorSet, instead: Mapping[str, str]) -> None:
     """Refuse to ignore a prior that the user set, and that has no part in the general form."""
     for name in sorted(chosen_by_user(priors) & instead.keys()):
         raise ValueError(f"The general form has no prior called {name}. {instead[name]}")
+
+
+def require_one_belief(priors: PriorSet, found: Sequence[float] | None) -> None:
+    """Refuse to choose between two beliefs about the share of infections that is found."""
+    given = [f"the prior for {name}" for name in beliefs_in(priors)]
+    if found is not None:
+        given.insert(0, "found")
+    if len(given) > 1:
+        raise ValueError(
+            f"{' and '.join(given)} say the same thing: what share of infections is reported. "
+            "Give only one."
+        )
 
 
 def checked_found(found: Any) -> list[float] | None:

@@ -11,6 +11,7 @@ import xarray as xr
 
 from toolkit.data.table import Table
 from toolkit.inference.priors import PriorSet
+from toolkit.samplers.chains import Run
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,40 @@ class Exhibit(NamedTuple):
     table: pd.DataFrame
 
 
+@dataclass(frozen=True)
+class Sampled:
+    """The labelled draws, and what the sampler recorded about itself."""
+
+    posterior: xr.Dataset
+    statistics: xr.Dataset = field(default_factory=xr.Dataset)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A table that has been read and checked, and is ready to be sampled.
+
+    Attributes
+    ----------
+    priors
+        The user's own, and for the rest the defaults of the form that was asked for.
+    options
+        The model's own arguments of ``fit``, in a form that JSON can hold.
+    require_memory
+        Refuses a run that would not fit in memory.
+    sample
+        Makes the draws of one run. It is called again if the chains run on.
+    review
+        Looks at the final draws, and may add notes to the table.
+    """
+
+    table: Table
+    priors: PriorSet
+    options: Mapping[str, object]
+    require_memory: Callable[[Run], None]
+    sample: Callable[[Run], Sampled]
+    review: Callable[[xr.Dataset], None] | None = None
+
+
 @dataclass(frozen=True, repr=False)
 class Model:
     """A model's verbs, so that one tool can work on any model.
@@ -60,6 +95,8 @@ class Model:
     read
         ``read(data, *, columns, **options)`` checks a table. It takes those options of ``fit``
         that change how a table is understood.
+    prepare
+        The first half of ``fit``. It takes all the arguments that are not about the run.
     fit
         ``fit(fit.data, priors=fit.priors, seed=fit.seed, **fit.options)`` repeats a fit.
     prior_predictive
@@ -111,6 +148,7 @@ class Model:
     priors: type[PriorSet]
     read: Callable[..., Table]
     simulate: Callable[..., Simulation]
+    prepare: Callable[..., Prepared]
     fit: Callable[..., Any]
     prior_predictive: Callable[..., xr.Dataset]
     posterior_predictive: Callable[..., xr.Dataset]

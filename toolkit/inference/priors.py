@@ -4,8 +4,8 @@ import ast
 import inspect
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field, fields, is_dataclass, replace
-from typing import Any, ClassVar, TypeVar
+from dataclasses import InitVar, asdict, dataclass, field, fields, is_dataclass, replace
+from typing import Any, ClassVar, Self, TypeVar
 
 from toolkit.inference.distributions import FAMILIES, Distribution, FromScipy
 
@@ -26,22 +26,53 @@ def prior(
     return field(default=default, metadata={"within": within, "families": families})
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class PriorSet:
     """A model's priors. A field has the name of the posterior variable that it is the prior of.
 
     Fields that are not declared with :func:`prior` hold fixed numbers.
+
+    Each form of a model has its own defaults, and a prior that the user set wins over all of them.
+    So a set records which priors were given to it. Two sets are equal only if they also agree on
+    that, and a copy from ``dataclasses.replace`` keeps the record of its original.
     """
 
     _GENERAL_ONLY: ClassVar[tuple[str, ...]] = ()
+    _BELIEF: ClassVar[tuple[str, ...]] = ()  # the priors that say what `found=` says
+    # `dataclasses.replace` passes on every attribute, and so hands this one to the copy.
+    _original: InitVar["PriorSet | None"] = None
 
-    def __post_init__(self) -> None:
-        # A form with other defaults must tell a prior that was set from one that was left alone.
-        chosen = {f.name for f in fields(self) if getattr(self, f.name) is not f.default}
-        object.__setattr__(self, "_chosen", frozenset(chosen))
+    def __new__(cls, /, **given: Any) -> Self:
+        """Record which priors were given. Only here can they be told from the defaults."""
+        original = given.pop("_original", None)
+        chosen = frozenset(given)
+        if original is not None:
+            replaced = [name for name in given if given[name] is not getattr(original, name)]
+            chosen = chosen_by_user(original).union(replaced)
+        priors = super().__new__(cls)
+        object.__setattr__(priors, "_chosen", chosen)
+        return priors
+
+    def __post_init__(self, _original: "PriorSet | None") -> None:
+        object.__setattr__(self, "_original", self)
+        for name, value in self._converted().items():
+            object.__setattr__(self, name, value)
         for declared in fields(self):
             if "within" in declared.metadata:
                 _check(declared.name, getattr(self, declared.name), **declared.metadata)
+
+    def _converted(self) -> Mapping[str, object]:
+        """Check the fields that may be given as plain numbers, and return the values to keep."""
+        return {}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, PriorSet) or type(other) is not type(self):
+            return NotImplemented
+        same_values = every_prior(self) == every_prior(other)
+        return same_values and chosen_by_user(self) == chosen_by_user(other)
+
+    def __hash__(self) -> int:
+        return hash(tuple(every_prior(self).values()))
 
     def __repr__(self) -> str:
         lines = "".join(
@@ -75,7 +106,12 @@ def priors_or_default(kind: type[Priors], priors: Any) -> Priors:
 
 def chosen_by_user(priors: PriorSet) -> frozenset[str]:
     """The names of the priors that were set, and not left to a default."""
-    return getattr(priors, "_chosen", frozenset())
+    return vars(priors)["_chosen"]
+
+
+def beliefs_in(priors: PriorSet) -> list[str]:
+    """The priors that the user set, and that say what share of infections is found."""
+    return [name for name in priors._BELIEF if name in chosen_by_user(priors)]
 
 
 def changed(
@@ -86,6 +122,11 @@ def changed(
     names = chosen_by_user(priors).union(values) if chosen is None else frozenset(chosen)
     object.__setattr__(copy, "_chosen", names)
     return copy
+
+
+def without_beliefs(priors: Priors) -> Priors:
+    """A copy in which no prior that says what share is found counts as set."""
+    return changed(priors, {}, chosen_by_user(priors).difference(priors._BELIEF))
 
 
 def with_defaults(priors: Priors, defaults: Mapping[str, Any]) -> Priors:

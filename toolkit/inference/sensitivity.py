@@ -15,9 +15,9 @@ import xarray as xr
 
 from toolkit.arrays import Array
 from toolkit.inference.diagnostics import flatten
-from toolkit.inference.fit import Fit, cap_of, chosen_names, priors_in_use, require_fit
+from toolkit.inference.fit import Fit, chosen_names, priors_in_use, refit_arguments, require_fit
 from toolkit.inference.model import Model, call_with
-from toolkit.inference.priors import changed, every_prior
+from toolkit.inference.priors import every_prior
 from toolkit.inference.studies import run_study
 
 Names = str | Sequence[str] | None
@@ -203,12 +203,12 @@ def prior_grid(
     cases = []
     for combination in product(*axes):
         chosen = dict(zip(grid, combination, strict=True))
-        priors = changed(fit.priors, {name: value for name, (_, value) in chosen.items()})
+        changes = {name: value for name, (_, value) in chosen.items()}
         cases.append(
             {
                 "model": fit.model,
                 "data": fit.data,
-                "arguments": fit.options | cap_of(fit) | {"priors": priors},
+                "arguments": refit_arguments(fit, changes),
                 "labels": {name: str(label) for name, (label, _) in chosen.items()},
                 "names": chosen_names(fit, names),
             }

@@ -19,6 +19,7 @@ from toolkit._version import __version__
 from toolkit.errors import ConvergenceWarning, DataWarning, ModelWarning
 from toolkit.files import replacing
 from toolkit.inference.distributions import Distribution
+from toolkit.inference.priors import PriorSet, chosen_by_user, every_prior
 from toolkit.samplers.chains import settle_seed
 from toolkit.samplers.progress import progress_bar
 
@@ -70,6 +71,8 @@ def _contents(value: Any) -> Any:
         return [value.__func__, value.__self__ if is_dataclass(value.__self__) else None]
     if isinstance(value, FunctionType) and not value.__module__.startswith("toolkit."):
         return _code_of(value, set())
+    if isinstance(value, PriorSet):
+        return [type(value), every_prior(value), sorted(chosen_by_user(value))]
     if is_dataclass(value) and not isinstance(value, type):
         return [type(value), {field.name: getattr(value, field.name) for field in fields(value)}]
     return f"{value.__module__}.{value.__qualname__}" if callable(value) else repr(value)

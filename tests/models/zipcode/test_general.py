@@ -145,6 +145,28 @@ def test_a_share_found_from_an_audit_or_a_survey():
         toolkit.share_found(10_000, positive=2, **perfect)
 
 
+def test_a_share_found_allows_for_false_positives_and_for_missed_ones():
+    test = {"sensitivity": 0.8, "specificity": 0.97}
+    belief = toolkit.share_found(10_000, population=10**6, positive=7000, tested=100_000, **test)
+    # With so many tested the prior has no say, and the Rogan-Gladen correction is enough.
+    positive = stats.beta(7000, 93_000).ppf([0.975, 0.025])
+    assert belief.quantile([0.025, 0.975]) == pytest.approx(0.01 * 0.77 / (positive - 0.03), 0.002)
+
+
+def test_a_beta_is_read_at_the_ends_of_its_central_95(believed):
+    fit = believed.refit(found=Beta(3, 17), max_draws=None)
+    ends = stats.beta(3, 17).ppf([0.025, 0.975])
+    assert fit.options["found"] == pytest.approx(ends)
+    assert expit(fit.priors.found_intercept.quantile([0.025, 0.975])) == pytest.approx(ends)
+
+
+@pytest.mark.parametrize(("positive", "concerned"), [([40, 40], False), ([4, 160], True)])
+def test_a_survey_that_no_prevalence_can_explain_raises_a_concern(city, positive, concerned):
+    survey = {"zip": ["00003"] * 2, "tested": [1000, 1000], "positive": positive}
+    fit = zipcode.fit(city.data, found=(0.08, 0.25), survey=survey, seed=1)
+    assert any("survey" in text.partition(".")[0] for text in fit.concerns) == concerned
+
+
 def test_the_command_line(city, believed, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     city.data.to_csv("areas.csv", index=False)

@@ -7,12 +7,11 @@ from typing import Any
 from toolkit.arguments import flag, positive_number
 from toolkit.data.reading import Source
 from toolkit.data.table import Table
-from toolkit.inference.fit import Fit, finish_fit
+from toolkit.inference.fit import Fit
+from toolkit.inference.fitting import complete
 from toolkit.inference.forms import is_general
-from toolkit.inference.model import Model, model_name
+from toolkit.inference.model import Model, Prepared, Sampled, model_name
 from toolkit.inference.priors import priors_or_default
-from toolkit.inference.rehearsal import ready_to_sample
-from toolkit.inference.running_on import Sampled, run_on
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import Run, run_chains, stack
 
@@ -114,7 +113,39 @@ def fit(
         ``finding`` is 1, so its ``infection_rate`` is the expected share of positive tests.
     """
     run = Run.checked(draws, warmup, chains, seed, progress, max_draws)
-    priors, names = priors_or_default(Priors, priors), covariate_names(covariates)
+    prepared = prepare(
+        data,
+        priors=priors,
+        form=form,
+        covariates=covariates,
+        link=link,
+        scale_prior=scale_prior,
+        scale_weight=scale_weight,
+        jacobian=jacobian,
+        cumulative=cumulative,
+        bad_rows=bad_rows,
+        columns=columns,
+    )
+    return complete(MODEL, prepared, run)
+
+
+def prepare(
+    data: Source,
+    *,
+    priors: Priors | None,
+    form: str | None,
+    covariates: Sequence[str],
+    link: str,
+    scale_prior: bool,
+    scale_weight: float,
+    jacobian: bool,
+    cumulative: bool,
+    bad_rows: str,
+    columns: Mapping[str, str] | None,
+) -> Prepared:
+    """Read the table and check the arguments of :func:`fit`, without drawing anything."""
+    priors = priors_or_default(Priors, priors)
+    names = covariate_names(covariates)
     general = is_general_form(form, link, scale_prior)
     priors = in_form(priors, general)
     _check_scale_prior(scale_prior, scale_weight, jacobian)
@@ -123,23 +154,6 @@ def fit(
     )
     if link == "rate":
         _note_low_positivity(table, priors)
-
-    def sample(run: Run) -> Sampled:
-        _require_memory(table, len(names), general, run)
-        panel = Panel.of(table.frame, names, general)
-        ready_to_sample(table)
-        if general:
-            chain = partial(general_sampler.sample_chain, Target.of(panel, priors), priors, run)
-        else:
-            target = make_target(panel, priors, link, scale_weight if scale_prior else 0, jacobian)
-            laplace = laplace_approximation(target, run.spare_stream())
-            chain = partial(sample_chain, target, laplace, run)
-        sampled = stack(run_chains(chain, run))
-        stats = panel.label({name: sampled.pop(name) for name in ("step_size", "sweeps")})
-        sampled |= products(sampled) | {"infection_rate": infection_rate(sampled, panel)}
-        return Sampled(panel.label(sampled), stats)
-
-    (posterior, stats), run = run_on(MODEL, sample, run, table)
     options = {
         "covariates": names,
         "link": link,
@@ -148,8 +162,26 @@ def fit(
         "jacobian": bool(jacobian),
         "cumulative": False,
         "bad_rows": bad_rows,
-    } | ({"form": "general"} if general else {})
-    return finish_fit(MODEL, posterior, table, priors, run, options, stats)
+    }
+    if general:
+        options["form"] = "general"
+
+    def sample(run: Run) -> Sampled:
+        panel = Panel.of(table.frame, names, general)
+        if general:
+            chain = partial(general_sampler.sample_chain, Target.of(panel, priors), priors, run)
+        else:
+            target = make_target(panel, priors, link, scale_weight if scale_prior else 0, jacobian)
+            laplace = laplace_approximation(target, run.spare_stream())
+            chain = partial(sample_chain, target, laplace, run)
+        sampled = stack(run_chains(chain, run))
+        statistics = panel.label({name: sampled.pop(name) for name in ("step_size", "sweeps")})
+        sampled |= products(sampled)
+        sampled["infection_rate"] = infection_rate(sampled, panel)
+        return Sampled(panel.label(sampled), statistics)
+
+    memory = partial(_require_memory, table, len(names), general)
+    return Prepared(table, priors, options, memory, sample)
 
 
 def _require_memory(table: Table, covariates: int, general: bool, run: Run) -> None:
@@ -203,6 +235,7 @@ MODEL = Model(
     priors=Priors,
     read=read,
     simulate=simulate,
+    prepare=prepare,
     fit=fit,
     prior_predictive=prior_predictive,
     posterior_predictive=posterior_predictive,

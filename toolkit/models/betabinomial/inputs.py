@@ -12,7 +12,7 @@ from toolkit.data.covariates import as_names, check_covariates, refuse_constant
 from toolkit.data.file import as_file
 from toolkit.data.reading import Source, read_table
 from toolkit.data.table import Column, Table
-from toolkit.errors import DataError, asking
+from toolkit.errors import DataError
 from toolkit.inference.forms import form_options
 
 from .model import days_in_a_row
@@ -137,7 +137,7 @@ def _settle_bad_rows(table: Table, bad_rows: str, cumulative: bool) -> None:
         ]
         when = " once its totals are differenced" if cumulative else ""
         heading = f"In {table.source}, some daily counts are impossible{when}:"
-        raise asking("\n".join([heading, *lines, _REMEDY]), ["--bad-rows", "drop"])
+        raise DataError("\n".join([heading, *lines, _REMEDY]), ["--bad-rows", "drop"])
     if bad_rows == "drop":
         bad = negative["tests"] | negative["cases"] | excess
         _drop(table, bad, "with a negative count or more cases than tests")

@@ -48,7 +48,7 @@ _REAL: dict[str, Any] = {"families": (Normal,)}
 _POSITIVE: dict[str, Any] = {"within": POSITIVE, "families": (Exponential, Gamma, HalfNormal)}
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Priors(PriorSet):
     """The priors of the beta-binomial model. The defaults are the paper's, or its code's.
 
@@ -108,10 +108,9 @@ class Priors(PriorSet):
     testing: Distribution = prior(Exponential(1), within=POSITIVE)
     _GENERAL_ONLY = general.ONLY_GENERAL
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def _converted(self) -> dict[str, float]:
         share = proportion("base_positivity", self.base_positivity, "Give 0.1 for 10%.")
-        object.__setattr__(self, "base_positivity", share)
+        return {"base_positivity": share}
 
 
 def check_link(link: str) -> None:

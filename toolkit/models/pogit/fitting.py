@@ -12,12 +12,11 @@ from toolkit.data.neighbours import Neighbours
 from toolkit.data.reading import Source
 from toolkit.data.table import Table
 from toolkit.inference.exhibits import by_share_found
-from toolkit.inference.fit import Fit, finish_fit
+from toolkit.inference.fit import Fit
+from toolkit.inference.fitting import complete
 from toolkit.inference.forms import Found, is_general
-from toolkit.inference.model import Model, model_name
+from toolkit.inference.model import Model, Prepared, Sampled, model_name
 from toolkit.inference.priors import priors_or_default
-from toolkit.inference.rehearsal import ready_to_sample
-from toolkit.inference.running_on import Sampled, run_on
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import Run, sampling_stream
 
@@ -31,7 +30,7 @@ from .analysis.predictive import (
 )
 from .counts import draw_poisson
 from .design import TREND_DEGREE, Design
-from .inputs import ROLES, prepare, read
+from .inputs import ROLES, read, read_with_options
 from .kernels.density import SLOTS, build_target
 from .kernels.laplace import first_approximation
 from .kernels.likelihood import EFFECTS
@@ -125,6 +124,43 @@ def fit(
         :func:`hidden_counts`. The general form adds ``found``, which is ``reported_share``.
     """
     run = Run.checked(draws, warmup, chains, seed, progress, max_draws)
+    prepared = prepare(
+        data,
+        priors=priors,
+        form=form,
+        found=found,
+        incidence=incidence,
+        detection=detection,
+        floating=floating,
+        neighbours=neighbours,
+        map_tolerance=map_tolerance,
+        trend_areas=trend_areas,
+        trend_in=trend_in,
+        robust=robust,
+        family=family,
+        columns=columns,
+    )
+    return complete(MODEL, prepared, run)
+
+
+def prepare(
+    data: Source,
+    *,
+    priors: Priors | None,
+    form: str | None,
+    found: Found | None,
+    incidence: Sequence[str],
+    detection: Sequence[str],
+    floating: Sequence[str],
+    neighbours: Neighbours | None,
+    map_tolerance: float | None,
+    trend_areas: Sequence[str],
+    trend_in: str,
+    robust: bool,
+    family: str,
+    columns: Mapping[str, str] | None,
+) -> Prepared:
+    """Read the table and check the arguments of :func:`fit`, without drawing anything."""
     priors = priors_or_default(Priors, priors)
     priors, given = in_form(
         priors,
@@ -139,22 +175,29 @@ def fit(
         robust=robust,
         family=family,
     )
-    table, options = prepare(data, columns, map_tolerance, **given)
-    (posterior, stats), run = run_on(MODEL, partial(_sample, table, priors, options), run, table)
-    if not is_general(options):  # where that is a concern
-        _note_conflict(table, priors, posterior)
-    return finish_fit(MODEL, posterior, table, priors, run, options, stats)
+    table, options = read_with_options(data, columns, map_tolerance, **given)
+    return Prepared(
+        table,
+        priors,
+        options,
+        require_memory=partial(_require_memory, table, options),
+        sample=partial(_sample, Design(table.frame, options), priors),
+        # In the general form, such a conflict is a concern.
+        review=None if is_general(options) else partial(_note_conflict, table, priors),
+    )
 
 
-def _sample(table: Table, priors: Priors, options: dict[str, Any], run: Run) -> Sampled:
-    rows, terms = len(table.frame), sum(len(options[role]) for role in ROLES) + TREND_DEGREE
+def _require_memory(table: Table, options: dict[str, Any], run: Run) -> None:
+    rows = len(table.frame)
+    terms = sum(len(options[role]) for role in ROLES) + TREND_DEGREE
     working = rows * (4 * draws_for_figures(rows) + 4 * terms + 8 * run.chains)
     pilots = run.chains * run.warmup // 2
     require_memory(
         run.kept + pilots, 4 * table.frame["area"].nunique() + 50, rows=rows, working=working
     )
-    design = Design(table.frame, options)
-    ready_to_sample(table)
+
+
+def _sample(design: Design, priors: Priors, run: Run) -> Sampled:
     target, gaussian, log_odds = first_approximation(build_target(design, priors), design, priors)
     kept = sample(target, gaussian, run)
     stats = xr.Dataset(
@@ -220,6 +263,7 @@ MODEL = Model(
     priors=Priors,
     read=read,
     simulate=simulate,
+    prepare=prepare,
     fit=fit,
     prior_predictive=prior_predictive,
     posterior_predictive=posterior_predictive,

@@ -106,7 +106,7 @@ def _against(
     return options
 
 
-def prepare(
+def read_with_options(
     data: Source,
     columns: Mapping[str, str] | None,
     map_tolerance: float | None = None,

@@ -32,7 +32,13 @@ from toolkit.arguments import flag, proportion
 from toolkit.arrays import Array
 from toolkit.inference.density import Parameters, plain_density
 from toolkit.inference.distributions import Beta, Distribution, Exponential, HalfNormal, Normal
-from toolkit.inference.forms import UsualWord, form_options, log_odds_found, unless_chosen
+from toolkit.inference.forms import (
+    UsualWord,
+    form_options,
+    log_odds_found,
+    require_one_belief,
+    unless_chosen,
+)
 from toolkit.inference.priors import (
     POSITIVE,
     PROBABILITY,
@@ -49,7 +55,7 @@ Draws = Mapping[str, Any]  # posterior variables, each with one leading axis of 
 PAPER_FAMILY = UsualWord("poisson")
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Priors(PriorSet):
     """The priors of the Poisson-logistic model. The defaults are ours, not the paper's.
 
@@ -92,12 +98,12 @@ class Priors(PriorSet):
     overdispersion: Distribution = prior(Exponential(1), within=POSITIVE)
     zero_inflation: Distribution = prior(Beta(1, 4), within=PROBABILITY)
     incidence_probability: float = 0.5
+    _BELIEF = ("detection_intercept",)
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
+    def _converted(self) -> dict[str, float]:
         advice = "To be certain of a term's side, do not let it float."
         chance = proportion("incidence_probability", self.incidence_probability, advice)
-        object.__setattr__(self, "incidence_probability", chance)
+        return {"incidence_probability": chance}
 
 
 def in_form(priors: Priors, **options: Any) -> tuple[Priors, dict[str, Any]]:
@@ -109,6 +115,7 @@ def in_form(priors: Priors, **options: Any) -> tuple[Priors, dict[str, Any]]:
     general = form_options(options.get("form"), options.get("found"))
     if not general:
         return with_defaults(priors, {}), options
+    require_one_belief(priors, general["found"])
     coin = flag("robust", options.get("robust", True)) and "guessing" in chosen_by_user(priors)
     family = unless_chosen(options.get("family", PAPER_FAMILY), "negbin")
     priors = with_defaults(priors, {"detection_intercept": log_odds_found(general["found"])})

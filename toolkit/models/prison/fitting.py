@@ -1,6 +1,7 @@
 """Fit the prison model to a table."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -8,16 +9,14 @@ from numpy.random import Generator
 from scipy.special import expit
 
 from toolkit.arguments import one_of
-from toolkit.arrays import Array
 from toolkit.data.reading import Source
 from toolkit.data.table import Table
 from toolkit.inference.exhibits import by_share_found
-from toolkit.inference.fit import Fit, finish_fit
+from toolkit.inference.fit import Fit
+from toolkit.inference.fitting import complete
 from toolkit.inference.forms import Found, form_options
-from toolkit.inference.model import Model, model_name
+from toolkit.inference.model import Model, Prepared, Sampled, model_name
 from toolkit.inference.priors import priors_or_default
-from toolkit.inference.rehearsal import ready_to_sample
-from toolkit.inference.running_on import Sampled, run_on
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import Run, Tick, run_chains
 
@@ -117,6 +116,39 @@ def fit(
         ``reported_intercept``, and has one ``reporting_intercept`` in all.
     """
     run = Run.checked(draws, warmup, chains, seed, progress, max_draws)
+    prepared = prepare(
+        data,
+        priors=priors,
+        form=form,
+        found=found,
+        link=link,
+        order=order,
+        reporting=reporting,
+        signal_scale=signal_scale,
+        method=method,
+        daily_cases=daily_cases,
+        week_starts=week_starts,
+        columns=columns,
+    )
+    return complete(MODEL, prepared, run)
+
+
+def prepare(
+    data: Source,
+    *,
+    priors: Priors | None,
+    form: str | None,
+    found: Found | None,
+    link: str,
+    order: int,
+    reporting: Sequence[str] | None,
+    signal_scale: float,
+    method: str,
+    daily_cases: bool,
+    week_starts: str | None,
+    columns: Mapping[str, str] | None,
+) -> Prepared:
+    """Read the table and check the arguments of :func:`fit`, without drawing anything."""
     priors = priors_or_default(Priors, priors)
     link = link_of(link, form, found)
     if one_of("method", method, _SAMPLERS) == "textbook" and form_options(form, found):
@@ -132,19 +164,22 @@ def fit(
     )
     design = Design(table.frame, link, order, reporting, signal_scale, form=form, found=found)
     priors = in_form(priors, design.general)
+    return Prepared(
+        table,
+        priors,
+        options=design.options | {"method": method},
+        require_memory=partial(_require_memory, design),
+        sample=partial(_sample, design, priors, method),
+        review=partial(_note_impossible_counts, table, design, priors.shape),
+    )
+
+
+def _require_memory(design: Design, run: Run) -> None:
     cells = len(design.facilities) * len(design.weeks)
-
-    def sample(run: Run) -> Sampled:
-        require_memory(run.kept, len(_WEEKLY) * cells, rows=len(table.frame))
-        ready_to_sample(table)
-        return Sampled(_sample(design, priors, method, run))
-
-    (posterior, _), run = run_on(MODEL, sample, run, table)
-    _note_impossible_counts(table, design, posterior["p_case"].to_numpy(), priors.shape)
-    return finish_fit(MODEL, posterior, table, priors, run, design.options | {"method": method})
+    require_memory(run.kept, len(_WEEKLY) * cells, rows=len(design.table))
 
 
-def _sample(design: Design, priors: Priors, method: str, run: Run) -> xr.Dataset:
+def _sample(design: Design, priors: Priors, method: str, run: Run) -> Sampled:
     each, rows = (run.chains, run.draws, len(design.facilities)), len(design.table)
     # Chains write straight into these. Stacking their results would double the memory needed.
     parameters = {
@@ -172,12 +207,15 @@ def _sample(design: Design, priors: Priors, method: str, run: Run) -> xr.Dataset
             tick(0)
 
     run_chains(chain, run, threads=method == "collapsed" and rows >= _ROWS_FOR_THREADS)
-    return design.label(parameters | weekly)
+    return Sampled(design.label(parameters | weekly))
 
 
-def _note_impossible_counts(table: Table, design: Design, p_case: Array, shape: float) -> None:
+def _note_impossible_counts(
+    table: Table, design: Design, shape: float, posterior: xr.Dataset
+) -> None:
     if "population" not in table.frame:
         return
+    p_case = posterior["p_case"].to_numpy()
     residents = table.frame["population"].to_numpy()
     highest = residents / (residents + shape)  # where the mean count is the whole population
     beyond = np.zeros(len(residents), dtype=bool)
@@ -206,6 +244,7 @@ MODEL = Model(
     priors=Priors,
     read=read,
     simulate=simulate,
+    prepare=prepare,
     fit=fit,
     prior_predictive=prior_predictive,
     posterior_predictive=posterior_predictive,

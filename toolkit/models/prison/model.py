@@ -29,14 +29,14 @@ from toolkit.arguments import positive_number
 from toolkit.arrays import Array
 from toolkit.inference.density import Parameters, logit_normal, plain_density
 from toolkit.inference.distributions import Normal
-from toolkit.inference.forms import Found, log_odds_found
+from toolkit.inference.forms import Found, log_odds_found, require_one_belief
 from toolkit.inference.priors import PriorSet, chosen_by_user, prior, with_defaults
 
 from .design import LOG_LINK_PARAMETERS, Design
 from .inputs import PAPER_LINK
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Priors(PriorSet):
     """The priors of the prison model. Each facility has parameters of its own.
 
@@ -79,11 +79,11 @@ class Priors(PriorSet):
     reporting_sd: float = 1.0
     shape: float = 1.0
     _GENERAL_ONLY = ("reported_intercept",)
+    _BELIEF = ("reporting_intercept",)
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("drift_sd", "reporting_sd", "shape"):
-            object.__setattr__(self, name, positive_number(name, getattr(self, name)))
+    def _converted(self) -> dict[str, float]:
+        names = ("drift_sd", "reporting_sd", "shape")
+        return {name: positive_number(name, getattr(self, name)) for name in names}
 
 
 def in_form(priors: Priors, general: Mapping[str, Any]) -> Priors:
@@ -92,6 +92,7 @@ def in_form(priors: Priors, general: Mapping[str, Any]) -> Priors:
         return with_defaults(priors, {})
     if {"intercept", "reported_intercept"} <= chosen_by_user(priors):
         raise ValueError("Set a prior for intercept or for reported_intercept, but not both.")
+    require_one_belief(priors, general["found"])
     defaults = {"reporting_intercept": log_odds_found(general["found"]), "reporting_sd": 0.01}
     return with_defaults(priors, defaults)
 

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from toolkit.data.reading import Source
-from toolkit.inference.fit import Fit, finish_fit, label_draws
-from toolkit.inference.model import Model, model_name
+from toolkit.inference.fit import Fit, label_draws
+from toolkit.inference.fitting import complete
+from toolkit.inference.model import Model, Prepared, Sampled, model_name
 from toolkit.inference.priors import every_prior, priors_or_default
-from toolkit.inference.rehearsal import ready_to_sample
-from toolkit.inference.running_on import Sampled, run_on
 from toolkit.memory import require_memory
-from toolkit.samplers.chains import Run, run_chains
+from toolkit.samplers.chains import Run, run_chains, seeded
 from toolkit.samplers.ensemble import ensemble_statistics
 
 from .analysis import concerns
@@ -93,30 +93,67 @@ def fit(
         ``vaccinated_risk``, and its rates of transmission are those of day 0.
     """
     run = Run.checked(draws, warmup, chains, seed, progress, max_draws)
+    prepared = prepare(
+        data,
+        priors=priors,
+        form=form,
+        vaccination_rate=vaccination_rate,
+        coverage=coverage,
+        variant_advantage=variant_advantage,
+        variant_seed=variant_seed,
+        start=start,
+        columns=columns,
+    )
+    return complete(MODEL, prepared, run)
+
+
+def prepare(
+    data: Source,
+    *,
+    priors: Priors | None,
+    form: str | None,
+    vaccination_rate: float | None,
+    coverage: Mapping[str, float] | None,
+    variant_advantage: float,
+    variant_seed: float,
+    start: str | None,
+    columns: Mapping[str, str] | None,
+) -> Prepared:
+    """Read the table and check the arguments of :func:`fit`, without drawing anything."""
     priors = priors_or_default(Priors, priors)
     table = read(data, columns=columns, start=start)
     assumed = Assumptions.checked(
         first_day(table, start), vaccination_rate, coverage, variant_advantage, variant_seed, form
     )
-    dates, priors = table.frame["date"], in_form(priors, assumed.general)
+    priors = in_form(priors, assumed.general)
+    dates = table.frame["date"]
     course = Course.of(assumed, dates)
     target = Target.of(table.frame, assumed.days(dates), priors, assumed.general)
+    draw_parameters(priors, course, 1, seeded(0))  # only to refuse impossible priors
+    return Prepared(
+        table,
+        priors,
+        options=assumed.options(),
+        require_memory=partial(_require_memory, target),
+        sample=partial(_sample, target, course, priors, dates),
+    )
 
-    def sample(run: Run) -> Sampled:
-        # The figures follow every draw through each day, and warm-up keeps where its walkers went.
-        working = 20 * run.kept * (target.days[-1] + 1.0) + 150 * run.warmup
-        require_memory(run.kept, len(PARAMETERS) + 2 * len(dates), rows=len(dates), working=working)
-        draw_parameters(priors, course, 1, run.spare_stream())  # refuses impossible priors
-        ready_to_sample(table)
-        # emcee's own bookkeeping is in Python, so threads would only queue for the interpreter.
-        chain = partial(sample_chain, target, course, priors, run)
-        ensembles = run_chains(chain, run, threads=False)
-        arrays = quantities(np.stack([e.draws for e in ensembles]), course, target.days)
-        posterior = label_draws(arrays, PER_DATE, {"date": dates})
-        return Sampled(posterior, ensemble_statistics(ensembles))
 
-    (posterior, statistics), run = run_on(MODEL, sample, run, table)
-    return finish_fit(MODEL, posterior, table, priors, run, assumed.options(), statistics)
+def _require_memory(target: Target, run: Run) -> None:
+    rounds = len(target.days)
+    # The figures follow every draw through each day, and warm-up keeps where its walkers went.
+    working = 20 * run.kept * (target.days[-1] + 1.0) + 150 * run.warmup
+    require_memory(run.kept, len(PARAMETERS) + 2 * rounds, rows=rounds, working=working)
+
+
+def _sample(target: Target, course: Course, priors: Priors, dates: pd.Series, run: Run) -> Sampled:
+    chain = partial(sample_chain, target, course, priors, run)
+    # emcee's own bookkeeping is in Python, so threads would only queue for the interpreter.
+    ensembles = run_chains(chain, run, threads=False)
+    parameters = np.stack([ensemble.draws for ensemble in ensembles])
+    arrays = quantities(parameters, course, target.days)
+    posterior = label_draws(arrays, PER_DATE, {"date": dates})
+    return Sampled(posterior, ensemble_statistics(ensembles))
 
 
 def _unused_priors(fit: Fit) -> list[str]:
@@ -134,6 +171,7 @@ MODEL = Model(
     priors=Priors,
     read=read,
     simulate=simulate,
+    prepare=prepare,
     fit=fit,
     prior_predictive=prior_predictive,
     posterior_predictive=posterior_predictive,

@@ -32,7 +32,7 @@ from .inputs import PAPER_ADVANTAGE, PAPER_SEED, Assumptions
 from .kernels.runge_kutta import FASTEST_RATE, Setting
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Priors(PriorSet):
     """The priors of the SVI2RT model. The defaults are the paper's, for Louisville in 2021.
 
@@ -79,10 +79,9 @@ class Priors(PriorSet):
     vaccinated_risk: Distribution = prior(Beta(2, 2), within=POSITIVE)
     _GENERAL_ONLY = ("growth", "vaccinated_risk")
 
-    def __post_init__(self) -> None:
-        for name in ("specificity", "sensitivity"):
-            object.__setattr__(self, name, as_belief(name, getattr(self, name)))
-        super().__post_init__()
+    def _converted(self) -> dict[str, Distribution]:
+        names = ("specificity", "sensitivity")
+        return {name: as_belief(name, getattr(self, name)) for name in names}
 
 
 PARAMETERS = tuple(name for name, _ in Priors().items())  # in the order that the solver expects

@@ -13,12 +13,11 @@ from toolkit.arrays import Array
 from toolkit.data.reading import Source
 from toolkit.data.table import Table
 from toolkit.inference.exhibits import by_share_found
-from toolkit.inference.fit import Fit, finish_fit, label_draws
+from toolkit.inference.fit import Fit, label_draws
+from toolkit.inference.fitting import complete
 from toolkit.inference.forms import Found, is_general
-from toolkit.inference.model import Exhibit, Model, model_name
+from toolkit.inference.model import Exhibit, Model, Prepared, Sampled, model_name
 from toolkit.inference.priors import every_prior, priors_or_default, with_defaults
-from toolkit.inference.rehearsal import ready_to_sample
-from toolkit.inference.running_on import Sampled, run_on
 from toolkit.memory import require_memory
 from toolkit.samplers.chains import Run, Tick, run_chains, stack
 
@@ -37,6 +36,7 @@ from .simulate import simulate
 
 # Sweeps times areas in a chain. For fewer, threads cost more than they save.
 _WORTH_THREADS = 200_000
+_KEPT_FOR_AN_AREA = 4  # prevalence, sensitivity, and the true and the missed cases
 
 
 def fit(
@@ -96,6 +96,29 @@ def fit(
         ``effect`` and ``precision``. The general form adds ``found`` and its own parameters.
     """
     run = Run.checked(draws, warmup, chains, seed, progress, max_draws)
+    prepared = prepare(
+        data,
+        priors=priors,
+        form=form,
+        found=found,
+        survey=survey,
+        prevalence_model=prevalence_model,
+        columns=columns,
+    )
+    return complete(MODEL, prepared, run)
+
+
+def prepare(
+    data: Source,
+    *,
+    priors: Priors | None,
+    form: str | None,
+    found: Found | None,
+    survey: Source | None,
+    prevalence_model: str,
+    columns: Mapping[str, str] | None,
+) -> Prepared:
+    """Read the table and check the arguments of :func:`fit`, without drawing anything."""
     priors = priors_or_default(Priors, priors)
     table = read(
         data,
@@ -105,30 +128,29 @@ def fit(
         found=found,
         survey=survey,
     )
-    frame, options = (
-        table.frame,
-        general_options(table.frame, table.notes, columns, form, found, survey),
-    )
-    priors = general_priors(priors, options) if options else with_defaults(priors, {})
+    frame = table.frame
+    general = general_options(frame, table.notes, columns, form, found, survey)
+    priors = general_priors(priors, general) if general else with_defaults(priors, {})
     if prevalence_model == "uniform":
         _note_impossible_rates(table, priors)
-
-    def sample(run: Run) -> Sampled:
-        require_memory(run.kept, 4 * len(frame), rows=len(frame))
-        ready_to_sample(table)
-        sampled = _sample(frame, priors, prevalence_model == "regression", options, run)
-        return Sampled(label_draws(sampled, PER_AREA, {"zip": frame["zip"]}))
-
-    (posterior, _), run = run_on(MODEL, sample, run, table)
-    return finish_fit(
-        MODEL, posterior, table, priors, run, {"prevalence_model": prevalence_model} | options
+    return Prepared(
+        table,
+        priors,
+        options={"prevalence_model": prevalence_model} | general,
+        require_memory=partial(_require_memory, len(frame)),
+        sample=partial(_sample, frame, priors, prevalence_model == "regression", general),
     )
+
+
+def _require_memory(areas: int, run: Run) -> None:
+    require_memory(run.kept, _KEPT_FOR_AN_AREA * areas, rows=areas)
 
 
 def _sample(
     frame: pd.DataFrame, priors: Priors, regression: bool, general: Mapping[str, Any], run: Run
-) -> dict[str, Array]:
-    cases, population = frame["cases"].to_numpy(), frame["population"].to_numpy()
+) -> Sampled:
+    cases = frame["cases"].to_numpy()
+    population = frame["population"].to_numpy()
     draw: Callable[[Generator, Tick], dict[str, Array]]
     if general:
         target = Target.of(frame, priors, Survey.of(frame, general))
@@ -147,7 +169,8 @@ def _sample(
         return {"city_prevalence": city, **sampled, **hidden}
 
     work = (run.warmup + run.draws) * schedule(frame, priors).sweeps * len(cases)
-    return stack(run_chains(chain, run, threads=bool(general) or work > _WORTH_THREADS))
+    chains = run_chains(chain, run, threads=bool(general) or work > _WORTH_THREADS)
+    return Sampled(label_draws(stack(chains), PER_AREA, {"zip": frame["zip"]}))
 
 
 def _simulated_survey(table: pd.DataFrame, options: Mapping[str, Any], draw: Any) -> dict[str, Any]:
@@ -192,6 +215,7 @@ MODEL = Model(
     priors=Priors,
     read=read,
     simulate=simulate,
+    prepare=prepare,
     fit=fit,
     prior_predictive=prior_predictive,
     posterior_predictive=posterior_predictive,

@@ -25,7 +25,7 @@ from toolkit.arrays import Array
 from toolkit.data.covariates import standardised
 from toolkit.inference.density import Parameters, logit_normal
 from toolkit.inference.distributions import Distribution, Normal, Uniform
-from toolkit.inference.forms import checked_found, log_odds_found, refuse_priors
+from toolkit.inference.forms import checked_found, log_odds_found, refuse_priors, require_one_belief
 from toolkit.inference.priors import chosen_by_user, with_defaults
 
 from .inputs import Survey
@@ -38,8 +38,7 @@ def general_priors(priors: Any, options: Mapping[str, Any]) -> Any:
     """The user's own priors, and the general form's for the rest."""
     found, chosen = options["found"], chosen_by_user(priors)
     refuse_priors(priors, {"prevalence": "Set intercept instead."})
-    if "sensitivity" in chosen and (found or "found_intercept" in chosen):
-        raise ValueError("found and the prior for sensitivity say the same thing. Give only found.")
+    require_one_belief(priors, found)
     found = checked_found(priors.sensitivity) if "sensitivity" in chosen else found
     defaults: dict[str, Any] = _DEFAULTS | {"found_intercept": log_odds_found(found)}
     if not any(options.get("survey", {}).get("zip", ())):

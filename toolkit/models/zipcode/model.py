@@ -36,7 +36,7 @@ PER_AREA = dict.fromkeys(
 )
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Priors(PriorSet):
     """The priors of the ZIP-code model. The defaults are the paper's.
 
@@ -88,11 +88,11 @@ class Priors(PriorSet):
         *("prevalence_sd", "found_intercept", "found_effect", "found_tilt", "found_sd"),
         *("survey_sensitivity", "survey_specificity"),
     )
+    _BELIEF = ("sensitivity", "found_intercept")
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in general.SURVEY_ACCURACY:
-            object.__setattr__(self, name, checked_accuracy(name, getattr(self, name)))
+    def _converted(self) -> dict[str, Distribution | float]:
+        names = general.SURVEY_ACCURACY
+        return {name: checked_accuracy(name, getattr(self, name)) for name in names}
 
 
 def reported_rate(prevalence: Any, sensitivity: Any, specificity: Any) -> Any:

@@ -17,7 +17,7 @@ from toolkit.samplers.chains import sampling_stream, seeded
 
 from ..counts import draw_counts, draw_factor, draw_poisson
 from ..design import Design
-from ..inputs import prepare
+from ..inputs import read_with_options
 from ..kernels.graph import draw_structured
 from ..model import PAPER_FAMILY, Draws, Priors, in_form, log_probability, rates
 
@@ -100,7 +100,7 @@ def prior_predictive(
         robust=robust,
         family=family,
     )
-    table, options = prepare(data, columns, **given)
+    table, options = read_with_options(data, columns, **given)
     design, draws = Design(table.frame, options), whole_number("draws", draws, 1)
     require_memory(draws, len(design.cases) + 3 * len(design.first_rows))
     drawn = {name: getattr(priors, name).sample(draws, seed=rng) for name in design.scalars}

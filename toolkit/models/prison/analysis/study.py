@@ -10,28 +10,21 @@ import pandas as pd
 
 from toolkit.arguments import positive_number, proportion
 from toolkit.inference.distributions import Normal
-from toolkit.inference.fit import Fit, cap_of, require_fit
-from toolkit.inference.priors import changed
+from toolkit.inference.fit import Fit, refit_arguments, require_fit
 from toolkit.inference.studies import run_study
 
 from .. import fitting
-from ..model import Priors
 from .alarms import thresholds
 
 
 def _one_fit(
     data: pd.DataFrame,
-    priors: Priors,
-    options: dict[str, Any],
+    arguments: dict[str, Any],
     variances: dict[str, float],
     probability: float,
     seed: int,
 ) -> pd.DataFrame:
-    varied: dict[str, Any] = {
-        name: Normal(getattr(priors, name).mean, math.sqrt(variance))
-        for name, variance in variances.items()
-    }
-    fit = fitting.fit(data, priors=changed(priors, varied), seed=seed, progress=False, **options)
+    fit = fitting.fit(data, **arguments, seed=seed, progress=False)
     table = thresholds(fit, probabilities=[probability]).droplevel("probability")
     table["total_cases"] = fit.posterior["total_cases"].median(("chain", "draw")).to_series()
     table = table.assign(converged=fit.converged).reset_index()
@@ -74,10 +67,13 @@ def threshold_grid(
     checked = [positive_number("Each of variances", variance) for variance in variances]
     if not checked:
         raise ValueError("variances is empty. Give at least one, as in [1].")
-    shared = {"data": fit.data, "priors": fit.priors, "options": fit.options | cap_of(fit)}
-    shared["probability"] = proportion("probability", probability)
-    cases = [
-        shared | {"variances": {"persistence": first, "reporting_effect": second}}
-        for first, second in product(checked, repeat=2)
-    ]
+    shared = {"data": fit.data, "probability": proportion("probability", probability)}
+    cases = []
+    for first, second in product(checked, repeat=2):
+        pair = {"persistence": first, "reporting_effect": second}
+        varied = {
+            name: Normal(getattr(fit.priors, name).mean, math.sqrt(variance))
+            for name, variance in pair.items()
+        }
+        cases.append(shared | {"arguments": refit_arguments(fit, varied), "variances": pair})
     return run_study(_one_fit, cases, seed=seed, jobs=jobs, resume=resume, progress=progress)
