@@ -40,7 +40,7 @@ class PriorSet:
     _GENERAL_ONLY: ClassVar[tuple[str, ...]] = ()
     _BELIEF: ClassVar[tuple[str, ...]] = ()  # the priors that say what `found=` says
     # `dataclasses.replace` passes on every attribute, and so hands this one to the copy.
-    _original: InitVar["PriorSet | None"] = None
+    _original: InitVar[object] = None
 
     def __new__(cls, /, **given: Any) -> Self:
         """Record which priors were given. Only here can they be told from the defaults."""
@@ -53,7 +53,7 @@ class PriorSet:
         object.__setattr__(priors, "_chosen", chosen)
         return priors
 
-    def __post_init__(self, _original: "PriorSet | None") -> None:
+    def __post_init__(self, _original: object) -> None:
         object.__setattr__(self, "_original", self)
         for name, value in self._converted().items():
             object.__setattr__(self, name, value)
