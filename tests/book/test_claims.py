@@ -45,13 +45,15 @@ def shifted(page, shift, records):
 
 
 def complaints(notebook):
-    """Whatever a reader should never be shown: a warning, or a solution that is marked wrong."""
+    """Whatever a reader should never be shown: a warning, or a solution that is marked wrong.
+
+    Some exercises fit a model that does not suit, so a concern is no complaint.
+    """
     for cell in notebook.cells:
         for output in cell.get("outputs", []):
             text = output.get("text") or output.get("data", {}).get("text/plain", "")
-            if output.get("name") == "stderr" or re.search(
-                "^[✗…] |chains have not converged", text
-            ):
+            warned = output.get("name") == "stderr" and "ModelWarning" not in text
+            if warned or re.search("^[✗…] |chains have not converged", text):
                 yield text
 
 

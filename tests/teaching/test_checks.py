@@ -1,8 +1,10 @@
 """What the marking says to answers that no exercise lists among its mistakes."""
 
+import warnings
+
 import pytest
 
-from toolkit import check
+from toolkit import ModelWarning, check
 from toolkit.teaching.checks import Choice, Function, Number
 
 SHARE = Number(expected=0.2, relative=0, error=0.001, hint="Think again.", mistakes=[])
@@ -28,6 +30,15 @@ def test_the_wrong_number_of_numbers():
 def test_a_forgotten_return_is_told_from_a_blank():
     assert "returns nothing" in DOUBLE.mark(lambda x: None).message
     assert "Replace the ..." in DOUBLE.mark(lambda x: ...).message
+
+
+def test_a_concern_about_the_keys_own_fit_is_not_shown(recwarn):
+    def concerned():
+        warnings.warn("The model does not suit.", ModelWarning, stacklevel=1)
+        return 6
+
+    assert Function(reference=concerned, inputs=[()], hint="", mistakes=[]).mark(lambda: 6)
+    assert not recwarn
 
 
 def test_a_function_may_change_its_arguments():

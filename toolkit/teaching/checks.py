@@ -22,6 +22,7 @@ import xarray as xr
 from numpy.random import Generator
 from scipy import stats
 
+from toolkit.errors import ModelWarning
 from toolkit.inference.comparison import log_likelihood
 from toolkit.inference.diagnostics import summarise
 from toolkit.samplers.chains import sampling_stream
@@ -108,7 +109,9 @@ class Exercise(ABC):
         try:
             if _is_blank(answer):
                 raise _Blank(self.prompt)
-            fault = self.fault(_watched(answer) if callable(answer) else answer)
+            # The key's own fits may raise concerns, which are not about the student's work.
+            with warnings.catch_warnings(action="ignore", category=ModelWarning):
+                fault = self.fault(_watched(answer) if callable(answer) else answer)
         except _Blank as advice:
             return Verdict("blank", f"Not answered yet. {advice}")
         except Exception as error:
