@@ -34,8 +34,9 @@ QUICK = (
 # `make test-more`: slow second runs of what `make test` has run once.
 MORE = (
     "exercises/",
+    "tests/assignments/test_class.py",
     "tests/book/test_other_seeds.py",
-    "tests/cli/test_assignments.py::test_right_wrong_and_copied_work",
+    "tests/cli/test_assignments.py",
     "tests/samplers/test_uncompiled.py::test_each_model_fits",
 )
 

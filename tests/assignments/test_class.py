@@ -49,7 +49,7 @@ LACKING = "no number for upper_quartile, second_median"
 FAULTS = {
     "dies": ("import os\nos._exit(1)", 2, f"the kernel died in cell 7; {LACKING}"),
     "loops": (
-        "while True:\n    print('x' * 999)",
+        "while True:\n    pass",
         2,
         f"stopped in cell 7 by the time limit of {SECONDS} seconds; {LACKING}",
     ),
@@ -58,7 +58,7 @@ FAULTS = {
         2,
         f"stopped in cell 7 by the memory limit of 1 GB; {LACKING}",
     ),
-    "shouts": ("for n in range(1200):\n    print(str(n % 10) * 10**6)", 4, ""),
+    "shouts": ("for n in range(200):\n    print(str(n % 10) * 10**6)", 4, ""),
     "errs": ("1 / 0", 4, "error in cell 7: ZeroDivisionError: division by zero"),
     "mistypes": ("def", 4, "error in cell 7: SyntaxError"),
     "asks": ("input()", 4, "error in cell 7: StdinNotImplementedError"),

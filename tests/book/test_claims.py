@@ -44,15 +44,15 @@ def shifted(page, shift, records):
     return notebook
 
 
-def complaints(notebook):
+def complaints(page, notebook):
     """Whatever a reader should never be shown: a warning, or a solution that is marked wrong.
 
-    Some exercises fit a model that does not suit, so a concern is no complaint.
+    Exercises leave the notes on their data and the concerns about their fits in view.
     """
     for cell in notebook.cells:
         for output in cell.get("outputs", []):
             text = output.get("text") or output.get("data", {}).get("text/plain", "")
-            warned = output.get("name") == "stderr" and "ModelWarning" not in text
+            warned = output.get("name") == "stderr" and page.startswith("book")
             if warned or re.search("^[✗…] |chains have not converged", text):
                 yield text
 
@@ -72,7 +72,8 @@ def test_a_page_is_right_whatever_its_draws(page, request, tmp_path, monkeypatch
         notebook = shifted(page, shift, records)
         NotebookClient(notebook, timeout=900, skip_cells_with_tag="").execute(cwd=tmp_path)
         run = json.loads(records.read_text())
-        problems += [f"Shift {shift}: {text}" for text in [*run["failures"], *complaints(notebook)]]
+        found = [*run["failures"], *complaints(page, notebook)]
+        problems += [f"Shift {shift}: {text}" for text in found]
         runs.append(run["slacks"])
     if len(runs) >= ENOUGH_RUNS and not problems:
         thin = {claim: z for claim, z in margins(runs).items() if z < LEAST_MARGIN}

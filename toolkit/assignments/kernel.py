@@ -15,7 +15,7 @@ import psutil
 from jupyter_client.blocking.client import BlockingKernelClient
 from jupyter_client.connect import write_connection_file
 
-from toolkit.assignments import keeper
+from toolkit.assignments import keeper, recorder
 from toolkit.assignments.notebooks import ANSWERS
 from toolkit.assignments.runs import DIED, LONGEST_ERROR, MEMORY, TIME, Limits, Run, checked_numbers
 from toolkit.assignments.surroundings import clean_environment
@@ -116,8 +116,7 @@ def _started(folder: Path) -> Iterator[_Kernel]:
 
 
 def _begin_recording(kernel: _Kernel, record: Path) -> None:
-    install = "__import__('importlib').import_module('toolkit.assignments.recorder').install"
-    code = f"{install}(get_ipython(), {ANSWERS!r}, {str(record)!r})"
+    code = recorder.call_of("install", ANSWERS, str(record))
     try:
         error = kernel.execute(code, _TO_START, time.monotonic())
     except _Stopped:

@@ -10,6 +10,7 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -24,48 +25,43 @@ def _number(value: object) -> float | None:
     return None
 
 
+def record(shell: InteractiveShell, names: Sequence[str], file: str) -> None:
+    """Write to the file those of the names that hold one number."""
+    held = {name: _number(shell.user_ns.get(name)) for name in names}
+    numbers = {name: number for name, number in held.items() if number is not None}
+    draft = Path(file).with_suffix(".part")
+    with suppress(OSError):
+        draft.write_text(json.dumps(numbers), encoding="utf-8")
+        draft.replace(file)
+
+
+def call_of(function: str, names: Sequence[str], file: str) -> str:
+    """Code that calls a function of this module, and leaves no name among the student's."""
+    module = f"__import__('importlib').import_module({__name__!r})"
+    return f"{module}.{function}(get_ipython(), {names!r}, {file!r})"
+
+
 class _BetweenStatements(ast.NodeTransformer):
     """Records after each statement of a cell, so that a later one cannot lose its answer."""
+
+    def __init__(self, recording: str) -> None:
+        self.recording = recording
 
     def visit_Module(self, node: ast.Module) -> ast.Module:
         body = node.body[:1]
         for statement in node.body[1:]:
-            body += ast.parse("get_ipython().record_answers()").body
+            body += ast.parse(self.recording).body
             body.append(statement)
         node.body = body
         return node
 
 
-class _Forgetful(dict[int, list[object]]):
-    """Stands in for IPython's history of output, and keeps none."""
-
-    def __missing__(self, cell: int) -> list[object]:
-        return []
-
-
-def _discard_output(shell: InteractiveShell) -> None:
-    """The kernel would hold what is printed in memory, where it counts towards the limit."""
+def install(shell: InteractiveShell, names: Sequence[str], file: str) -> None:
+    """From now on, keep the answers in the file, and send what is printed nowhere."""
+    shell.ast_transformers.append(_BetweenStatements(call_of("record", names, file)))
+    shell.events.register("post_execute", partial(record, shell, names, file))
+    # IPython's own end the kernel a moment later, so chance would decide which cells still ran.
+    shell.push({"exit": sys.exit, "quit": sys.exit})
     nowhere = open(os.devnull, "w", encoding="utf-8", errors="replace")  # noqa: SIM115
     sys.stdout = nowhere
     sys.stderr = nowhere
-    shell.history_manager.outputs = _Forgetful()  # type: ignore[union-attr]
-
-
-def install(shell: InteractiveShell, names: Sequence[str], file: str) -> None:
-    """From now on, keep in ``file`` those of the ``names`` that hold one number."""
-    path = Path(file)
-    draft = path.with_suffix(".part")
-
-    def record() -> None:
-        held = {name: _number(shell.user_ns.get(name)) for name in names}
-        numbers = {name: number for name, number in held.items() if number is not None}
-        with suppress(OSError):
-            draft.write_text(json.dumps(numbers), encoding="utf-8")
-            draft.replace(path)
-
-    shell.record_answers = record  # type: ignore[attr-defined]
-    shell.ast_transformers.append(_BetweenStatements())
-    shell.events.register("post_execute", record)
-    # IPython's own end the kernel a moment later, so chance would decide which cells still ran.
-    shell.push({"exit": sys.exit, "quit": sys.exit})
-    _discard_output(shell)
