@@ -52,6 +52,13 @@ def test_refits_run_on_too_unless_they_are_given_draws(tmp_path):
     assert toolkit.prior_grid(replace(capped, max_draws=8000), grid, jobs=1)["converged"].all()
 
 
+@pytest.mark.parametrize(("static", "announced"), [("0", True), ("1", False)])
+def test_running_on_is_announced_but_not_in_a_built_page(static, announced, monkeypatch, capsys):
+    monkeypatch.setenv("UNCOUNTED_STATIC", static)
+    zipcode.fit(CITY, draws=95, max_draws=99, seed=1)
+    assert ("running on to 99 draws" in capsys.readouterr().err) == announced
+
+
 def test_in_python_draws_is_exact_unless_there_is_a_cap():
     fit = zipcode.fit(CITY, **SHORT)
     assert not fit.converged and fit.posterior.sizes["draw"] == 75 and not fit.notes

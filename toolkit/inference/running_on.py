@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from toolkit.environment import building_pages
 from toolkit.errors import DataError
 from toolkit.inference.diagnostics import MAX_R_HAT, MIN_ESS
 from toolkit.inference.fit import Fit
@@ -50,7 +51,7 @@ def run_on(fit_for: Callable[[Run], Fit], prepared: Prepared, run: Run) -> Fit:
         except DataError as error:  # which is no reason to lose these draws
             prepared.table.note(f"The chains could not run on. {error}")
             break
-        if run.progress:
+        if run.progress and not building_pages():
             print(f"Nearly converged: running on to {longer.draws:,} draws.", file=sys.stderr)
         run = longer
         fit = fit_for(run)
