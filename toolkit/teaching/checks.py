@@ -226,7 +226,7 @@ class Sampler(Exercise):
         """Summarise z and z² - 1 of the standardised draws z. None if the chain is unusable."""
         draws = np.asarray(self.run(step, sampling_stream(0)), dtype=float)
         z = (draws.reshape(len(draws), -1) - self.mean) / self.sd
-        if not np.isfinite(z).all():
+        if z.size == 0 or not np.isfinite(z).all():
             return None
         both = np.hstack([z, z**2 - 1])[None]
         table = summarise(xr.Dataset({"moment": (("chain", "draw", "which"), both)}))
