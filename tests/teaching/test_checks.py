@@ -5,7 +5,7 @@ import warnings
 import pytest
 
 from toolkit import ModelWarning, check
-from toolkit.teaching.checks import Choice, Function, Number
+from toolkit.teaching.checks import Choice, Function, Number, Sampler
 
 SHARE = Number(expected=0.2, relative=0, error=0.001, hint="Think again.", mistakes=[])
 DOUBLE = Function(reference=lambda x: 2 * x[0], inputs=[([3],)], hint="Double it.", mistakes=[])
@@ -39,6 +39,12 @@ def test_a_concern_about_the_keys_own_fit_is_not_shown(recwarn):
 
     assert Function(reference=concerned, inputs=[()], hint="", mistakes=[]).mark(lambda: 6)
     assert not recwarn
+
+
+def test_a_wild_draw_does_not_excuse_itself():
+    normal = Sampler(run=lambda step, rng: step(rng), mean=0, sd=1, hint="", mistakes=[])
+    assert normal.mark(lambda rng: rng.normal(size=4000))
+    assert not normal.mark(lambda rng: [*rng.normal(size=4000), 1e6])
 
 
 def test_a_function_may_change_its_arguments():

@@ -30,6 +30,9 @@ from toolkit.samplers.chains import sampling_stream
 NOT_A_FUNCTION = "Pass the function itself, without calling it."
 _STANDARD_ERRORS = 4.5  # a right answer is this far out less than once in 100,000 tries
 _FEWEST_EFFECTIVE_DRAWS = 50
+# A few wild draws make a Monte Carlo error so large that it would excuse anything. So a mean may
+# never be out by a whole sd, nor a variance be doubled.
+_WIDEST_ALLOWANCE = 1
 _LOOKS = {"right": ("✓", "#009E73"), "wrong": ("✗", "#D55E00"), "blank": ("…", "#8C8C8C")}
 
 
@@ -236,11 +239,10 @@ class Sampler(Exercise):
         if not callable(answer):
             return NOT_A_FUNCTION
         found = self._moments(answer)
-        if (
-            found is not None
-            and (found["mean"].abs() < _STANDARD_ERRORS * found["mcse_mean"]).all()
-        ):
-            return self.method(answer, sampling_stream(0))
+        if found is not None:
+            allowed = np.minimum(_STANDARD_ERRORS * found["mcse_mean"], _WIDEST_ALLOWANCE)
+            if (found["mean"].abs() < allowed).all():
+                return self.method(answer, sampling_stream(0))
 
         def resembles(step: Callable[..., Any]) -> bool:
             known = self._moments(step)
