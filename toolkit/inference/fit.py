@@ -116,11 +116,13 @@ class Fit:
         found takes the place of the old one, whether each is ``found`` or a prior.
         """
         arguments = refit_arguments(self, changes)
-        other = self.model.fit(self.data, **{"seed": self.seed} | arguments)
-        dropped = [name for name in _beliefs_of(self) if name not in _beliefs_of(other)]
-        if not dropped or not _beliefs_of(other):
+        arguments.setdefault("seed", self.seed)
+        other = self.model.fit(self.data, **arguments)
+        beliefs = _beliefs_of(other)
+        dropped = [name for name in _beliefs_of(self) if name not in beliefs]
+        if not dropped or not beliefs:
             return other
-        note = f"{_beliefs_of(other)[0]} took the place of {dropped[0]}, which said the same thing."
+        note = f"{beliefs[0]} took the place of {dropped[0]}, which said the same thing."
         warn(note, DataWarning)
         return replace(other, notes=(*other.notes, note))
 
