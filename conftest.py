@@ -27,14 +27,14 @@ QUICK = (
     "tests/samplers/test_polya_gamma.py",
     "tests/samplers/test_random_walk.py",
     "tests/samplers/test_vector_math.py",
-    "tests/teaching/test_checks.py",
+    "tests/course/test_checks.py",
     "tests/test_packaging.py",
     "tests/test_promises.py",
 )
 # `make test-more`: slow second runs of what `make test` has run once.
 MORE = (
     "exercises/",
-    "tests/assignments/test_class.py",
+    "tests/course/assignments/test_class.py",
     "tests/book/test_other_seeds.py",
     "tests/cli/test_assignments.py",
     "tests/samplers/test_uncompiled.py::test_each_model_fits",

@@ -12,9 +12,9 @@ from itertools import permutations
 
 import pandas as pd
 
-from toolkit.assignments.keys import NEARLY_ALL, Ranges, draws_for, marks_for
-from toolkit.assignments.making import data_for, questions_for
-from toolkit.assignments.tasks import TASKS, Questions
+from toolkit.course.assignments.keys import NEARLY_ALL, Ranges, draws_for, marks_for
+from toolkit.course.assignments.making import data_for, questions_for
+from toolkit.course.assignments.tasks import TASKS, Questions
 
 
 def honest_answers(

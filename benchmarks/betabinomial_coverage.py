@@ -7,9 +7,9 @@ import argparse
 
 import pandas as pd
 
-from toolkit.inference.diagnostics import flatten
-from toolkit.inference.studies import run_study
-from toolkit.models import betabinomial
+from toolkit import betabinomial
+from toolkit.core.inference.diagnostics import flatten
+from toolkit.core.inference.studies import run_study
 
 QUANTITIES = ["constant_effect", "time_effect", "finding", "test_precision", "case_precision"]
 

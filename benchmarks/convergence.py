@@ -18,7 +18,7 @@ import toolkit
 from benchmarks.cases import REFERENCES, Options
 from toolkit import betabinomial, datasets, pogit, prison, svi2rt, zipcode
 from toolkit.cli.options import RUN_ON, options_of
-from toolkit.inference.studies import run_study
+from toolkit.core.inference.studies import run_study
 
 Table = tuple[pd.DataFrame, Options]
 

@@ -9,8 +9,18 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from toolkit import Beta, Gamma, HalfNormal, Normal, Uniform
-from toolkit.models import betabinomial, pogit, prison, svi2rt, zipcode
+from toolkit import (
+    Beta,
+    Gamma,
+    HalfNormal,
+    Normal,
+    Uniform,
+    betabinomial,
+    pogit,
+    prison,
+    svi2rt,
+    zipcode,
+)
 
 
 class Design(NamedTuple):

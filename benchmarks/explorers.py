@@ -22,7 +22,7 @@ import matplotlib
 import numpy as np
 from playwright.sync_api import Page, sync_playwright
 
-from toolkit.teaching import explorers, pages
+from toolkit.course.explorers import explorers, pages
 
 BOOK = Path(__file__).parents[1] / "book"
 _DRAG = """slider => {

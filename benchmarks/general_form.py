@@ -15,12 +15,12 @@ from scipy.special import expit, logit
 import toolkit
 from benchmarks.designs import DESIGNS
 from toolkit import betabinomial, zipcode
-from toolkit.inference.concerns import find_concerns
-from toolkit.inference.fit import priors_in_use
-from toolkit.inference.forms import log_odds_found
-from toolkit.inference.model import call_with
-from toolkit.inference.studies import run_study
-from toolkit.intervals import interval
+from toolkit.core.inference.concerns import find_concerns
+from toolkit.core.inference.fit import priors_in_use
+from toolkit.core.inference.forms import log_odds_found
+from toolkit.core.inference.model import call_with
+from toolkit.core.inference.studies import run_study
+from toolkit.core.intervals import interval
 
 BELIEF = (0.15, 0.45)
 # One design for each model and form, by its variant's name.

@@ -15,7 +15,7 @@ from benchmarks.cases import Case
 from benchmarks.peers import Job, Peer
 from benchmarks.peers.inputs import INPUTS
 from benchmarks.processes import in_new_process
-from toolkit.inference.diagnostics import MIN_ESS, diagnose, summarise
+from toolkit.core.inference.diagnostics import MIN_ESS, diagnose, summarise
 
 _SHORT_RUN = 20  # iterations of a run that is there only to time the start-up
 

@@ -14,7 +14,7 @@ from benchmarks.cases import REFERENCES
 from benchmarks.measure import label_like
 from benchmarks.peers import PEERS, Job, stanli
 from benchmarks.peers.inputs import INPUTS
-from toolkit.inference.diagnostics import MAX_R_HAT, MIN_ESS
+from toolkit.core.inference.diagnostics import MAX_R_HAT, MIN_ESS
 
 FOLDER = Path(__file__).parents[1] / "tests" / "reference"
 # A reference must not diverge, so its steps are shorter than those of a run that is timed.

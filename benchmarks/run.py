@@ -15,7 +15,7 @@ from benchmarks.cases import TIMED
 from benchmarks.measure import Ours, Result, measure_ours, measure_peer
 from benchmarks.peers import PEERS, Peer
 from benchmarks.processes import TaskFailed, in_new_process
-from toolkit.errors import DataError
+from toolkit.core.errors import DataError
 
 say = partial(print, end="\n\n", flush=True)
 _METHOD = """\

@@ -14,14 +14,14 @@ _MOST_DRAWS = 8000
 
 
 def _model(name: str) -> Any:
-    return import_module(f"toolkit.models.{name}")
+    return import_module(f"toolkit.{name}")
 
 
 def _timed_fit(name: str, data: Any, options: Options, seed: int) -> tuple[Any, float, float]:
     """A fit, its wall seconds, and the CPU seconds between reading the table and checking it."""
     from unittest.mock import patch
 
-    from toolkit.inference import fitting
+    from toolkit.core.inference import fitting
 
     spent = []
     run_on = fitting.run_on

@@ -11,8 +11,8 @@ from typing import Any
 
 import yaml
 
-from toolkit.course.contents import student_names
-from toolkit.course.pages import as_bytes, for_student
+from toolkit.course.student_copy.contents import student_names
+from toolkit.course.student_copy.pages import as_bytes, for_student
 
 BRANCH = "hosted-notebooks"
 # Binder builds its image on one machine and runs it on others. Code that is compiled for a

@@ -10,7 +10,7 @@ from typing import Any
 
 from PIL import Image
 
-from toolkit.teaching import pages
+from toolkit.course.explorers import pages
 
 _FIGURE = re.compile(r'<img ([^>]*)src="([./]*_images/\w+)\.png"([^>]*)>')
 _TABLE = re.compile(r'<table[^>]*class="dataframe.*?</table>', re.DOTALL)

@@ -9,7 +9,7 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 from pypdf import PdfWriter
 
-from toolkit.course.contents import reading_order
+from toolkit.course.student_copy.contents import reading_order
 
 # Answers and lessons are opened. Plotting code is left out, and so are links to this disk.
 _PREPARE = """async () => {

@@ -12,7 +12,7 @@ from typing import Any
 
 from bs4 import BeautifulSoup
 
-from toolkit.course.contents import reading_order
+from toolkit.course.student_copy.contents import reading_order
 
 _SHOWN = ".uncounted-explorer, .cell_output img:not(div.text_html img), div.math, table, blockquote"
 _MOST_LINES = 20

@@ -12,8 +12,8 @@ import numpy as np
 
 import toolkit
 from benchmarks.designs import DESIGNS
-from toolkit.inference.priors import every_prior
-from toolkit.inference.storage import FORMAT
+from toolkit.core.inference.priors import every_prior
+from toolkit.core.inference.storage import FORMAT
 
 FOLDER = Path(__file__).parents[1] / f"tests/saved_fits/format_{FORMAT}"
 

@@ -10,7 +10,7 @@ import nbformat
 from nbclient import NotebookClient
 from PIL import Image
 
-from toolkit.teaching.pages import OWN_COPY
+from toolkit.course.explorers.pages import OWN_COPY
 
 FOLDER = Path(__file__).parents[1] / "book/case_studies"
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from toolkit.data.datasets.files import files_of, local_copy
+from toolkit.datasets.files import files_of, local_copy
 
 REFERENCE = Path(__file__).with_name("reference")
 # Each machine gets other draws, and the suite makes some 200 comparisons of them. This rate for
@@ -31,7 +31,7 @@ def sd_error(draws, labels):
     """The Monte Carlo error of each quantity's sd."""
     from arviz_stats.base import array_stats
 
-    from toolkit.inference.diagnostics import flatten
+    from toolkit.core.inference.diagnostics import flatten
 
     values = flatten(draws, labels)[1]
     return array_stats.mcse(values, chain_axis=1, draw_axis=2, method="sd")

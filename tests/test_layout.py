@@ -14,8 +14,8 @@ import pytest
 import toolkit
 
 ROOT = Path(toolkit.__file__).parent
-LAYERS = ["data", "samplers", "drawing", "inference", "teaching", "models", "defining", "loading"]
-LAYERS += ["exercises", "course", "assignments", "cli"]
+CORE = ["data", "samplers", "drawing", "inference", "defining", "loading"]
+LAYERS = [*(f"core.{name}" for name in CORE), "datasets", *toolkit.models.NAMES, "course", "cli"]
 MODULES = {
     ".".join(path.relative_to(ROOT.parent).with_suffix("").parts).removesuffix(".__init__"): path
     for path in ROOT.rglob("*.py")
@@ -35,8 +35,9 @@ def imports_of(module):
 
 
 def layer(module):
-    name = [*module.split("."), ""][1]
-    return LAYERS.index(name) if name in LAYERS else -1
+    """Its place in LAYERS. The helpers at the top of `core` are below them all."""
+    inside = (at for at, name in enumerate(LAYERS) if f"{module}.".startswith(f"toolkit.{name}."))
+    return next(inside, -1)
 
 
 def test_no_imports_go_in_a_circle():
@@ -47,18 +48,18 @@ def test_no_imports_go_in_a_circle():
 
 
 def test_imports_run_down_the_layers_and_no_model_imports_another():
-    for module in MODULES.keys() - {"toolkit"}:
+    of_models = {LAYERS.index(name) for name in toolkit.models.NAMES}
+    for module in MODULES.keys() - {"toolkit", "toolkit.core.models"}:
         for imported in imports_of(module):
             assert layer(imported) <= layer(module), (module, imported)
-            if module.startswith("toolkit.models.") and imported.startswith("toolkit.models"):
-                assert imported.split(".")[:3] == module.split(".")[:3], (module, imported)
+            assert len({layer(module), layer(imported)} & of_models) <= 1, (module, imported)
 
 
 @pytest.mark.parametrize("name", toolkit.models.NAMES)
 def test_nothing_in_a_model_names_its_folder(name):
-    for path in (ROOT / "models" / name).rglob("*.py"):
+    for path in (ROOT / name).rglob("*.py"):
         text = path.read_text(encoding="utf-8")
-        assert f"models.{name}" not in text and f'"{name}"' not in text, path
+        assert f"toolkit.{name}" not in text and f'"{name}"' not in text, path
 
 
 COPY = """
@@ -79,7 +80,7 @@ assert main(["example", "mine"]) == 0
 
 def test_a_copied_folder_is_a_model_that_runs_its_own_code(tmp_path):
     shutil.copytree(ROOT, tmp_path / "toolkit", ignore=shutil.ignore_patterns("__pycache__"))
-    copy = shutil.copytree(tmp_path / "toolkit/models/zipcode", tmp_path / "toolkit/models/mine")
+    copy = shutil.copytree(tmp_path / "toolkit/zipcode", tmp_path / "toolkit/mine")
     with (copy / "model.py").open("a") as model:
         model.write("\n\ndef draw_true_cases(*given):\n    return 0 * given[2] - 1\n")
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}

@@ -17,7 +17,7 @@ CAPPED = """
 import json, resource, sys
 import numpy as np, toolkit
 from toolkit import betabinomial, pogit, prison, svi2rt, zipcode
-from toolkit.data.shapes import read_shapes
+from toolkit.core.data.shapes import read_shapes
 
 models = [getattr(toolkit, name) for name in toolkit.models.NAMES]
 tables = {model: model.simulate(seed=1).data for model in models}

@@ -10,8 +10,8 @@ import pytest
 
 import toolkit
 from scripts.list_interface import interface
-from toolkit.inference.priors import every_prior
-from toolkit.inference.storage import FORMAT
+from toolkit.core.inference.priors import every_prior
+from toolkit.core.inference.storage import FORMAT
 
 HERE = Path(__file__).parent
 SAVED = [
@@ -59,12 +59,8 @@ def test_a_fit_saved_by_an_earlier_release_opens_whole(version, name):
     assert set(record["posterior"]) <= set(fit.refit().posterior)
 
 
-def test_importing_the_toolkit_loads_nothing_heavy_and_short_names_are_the_same_modules():
-    code = (
-        "import sys, toolkit; assert 'numpy' not in sys.modules; "
-        "from toolkit.zipcode import fit; import toolkit.models.zipcode as full; "
-        "assert fit is full.fit and toolkit.zipcode is full"
-    )
+def test_importing_the_toolkit_loads_nothing_heavy():
+    code = "import sys, toolkit; assert 'numpy' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 

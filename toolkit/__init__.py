@@ -4,61 +4,64 @@
 >>> fit = zipcode.fit(zipcode.simulate(seed=1).data, seed=1)
 >>> fit.summary("city_prevalence")  # doctest: +SKIP
 
+The five models are the folders ``zipcode``, ``prison``, ``svi2rt``, ``betabinomial`` and ``pogit``.
+They stand on ``core``. On them stand ``course``, which has the explorers and the marking, and
+``cli``, which is the ``uncounted`` command. ``datasets`` loads real data.
+
 Names are imported on first use, so ``import toolkit`` is quick.
 """
 
 from importlib import import_module as _import_module
 from typing import Any as _Any
 
-from toolkit import _aliases, models
 from toolkit._version import __version__ as __version__
+from toolkit.core import models
 
 _HOMES = {
-    "Beta": "inference.distributions",
-    "Choice": "teaching.controls",
-    "ConvergenceWarning": "errors",
-    "DataError": "errors",
-    "DataWarning": "errors",
-    "Exponential": "inference.distributions",
-    "File": "data.file",
-    "Fit": "inference.fit",
-    "Gamma": "inference.distributions",
-    "HalfNormal": "inference.distributions",
-    "ModelWarning": "errors",
-    "Normal": "inference.distributions",
-    "Play": "teaching.controls",
-    "Range": "teaching.controls",
-    "Uniform": "inference.distributions",
-    "calibrate": "inference.calibration",
-    "check": "exercises",
-    "compare": "inference.comparison",
-    "contraction": "inference.sensitivity",
-    "define_model": "defining.model",
-    "density_curve": "drawing.charts",
-    "ensemble": "samplers.ensemble",
-    "explore": "teaching.explorers",
-    "load": "loading",
-    "log_likelihood": "inference.comparison",
-    "loo": "inference.comparison",
-    "metropolis": "samplers.random_walk",
-    "plot_trace": "inference.traces",
-    "polya_gamma": "samplers.polya_gamma",
-    "power_scale": "inference.sensitivity",
-    "prior_grid": "inference.sensitivity",
-    "prior_shift": "inference.sensitivity",
-    "share_found": "inference.surveys",
-    "summarise": "inference.diagnostics",
-    "use_style": "drawing.style",
+    "Beta": "core.inference.distributions",
+    "Choice": "course.explorers.controls",
+    "ConvergenceWarning": "core.errors",
+    "DataError": "core.errors",
+    "DataWarning": "core.errors",
+    "Exponential": "core.inference.distributions",
+    "File": "core.data.file",
+    "Fit": "core.inference.fit",
+    "Gamma": "core.inference.distributions",
+    "HalfNormal": "core.inference.distributions",
+    "ModelWarning": "core.errors",
+    "Normal": "core.inference.distributions",
+    "Play": "course.explorers.controls",
+    "Range": "course.explorers.controls",
+    "Uniform": "core.inference.distributions",
+    "calibrate": "core.inference.calibration",
+    "check": "course.exercises.marking",
+    "compare": "core.inference.comparison",
+    "contraction": "core.inference.sensitivity",
+    "define_model": "core.defining.model",
+    "density_curve": "core.drawing.charts",
+    "ensemble": "core.samplers.ensemble",
+    "explore": "course.explorers.explorers",
+    "load": "core.loading",
+    "log_likelihood": "core.inference.comparison",
+    "loo": "core.inference.comparison",
+    "metropolis": "core.samplers.random_walk",
+    "plot_trace": "core.inference.traces",
+    "polya_gamma": "core.samplers.polya_gamma",
+    "power_scale": "core.inference.sensitivity",
+    "prior_grid": "core.inference.sensitivity",
+    "prior_shift": "core.inference.sensitivity",
+    "share_found": "core.inference.surveys",
+    "summarise": "core.inference.diagnostics",
+    "use_style": "core.drawing.style",
 }
-_PACKAGES = {"datasets": "data.datasets"} | {name: f"models.{name}" for name in models.NAMES}
-_aliases.install({f"toolkit.{short}": f"toolkit.{full}" for short, full in _PACKAGES.items()})
+_PACKAGES = ("datasets", *models.NAMES)
 
 __all__ = sorted([*_HOMES, *_PACKAGES])
 
 
 def __getattr__(name: str) -> _Any:
     if name in _PACKAGES:
-        return _import_module(f"toolkit.{_PACKAGES[name]}")
+        return _import_module(f"toolkit.{name}")
     if name in _HOMES:
         return getattr(_import_module(f"toolkit.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'toolkit' has no attribute {name!r}")

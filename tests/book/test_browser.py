@@ -21,7 +21,7 @@ from pypdf import PdfReader
 from scripts.check_book import find_problems
 from scripts.make_pdf import print_pages
 from scripts.make_slides import deck_of
-from toolkit.course.contents import student_names
+from toolkit.course.student_copy.contents import student_names
 
 ROOT = Path(__file__).parents[2]
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")

@@ -11,8 +11,8 @@ from scipy import stats
 import toolkit
 from scripts.folded_solutions import with_solutions
 from scripts.make_exercises import EXERCISES, for_students
-from toolkit.exercises import CHAPTERS, check, exercises_of
-from toolkit.teaching.checks import Choice, Function, Number, Sampler
+from toolkit.course.exercises.kinds import Choice, Function, Number, Sampler
+from toolkit.course.exercises.marking import CHAPTERS, check, exercises_of
 
 KINDS = "derive|code|break|interpret|build|fit|plot|diagnose|repair|decide"
 HEADING = re.compile(rf"## (\d+)\. .* \(({KINDS}), ★{{1,3}}\)$", re.MULTILINE)

@@ -6,8 +6,8 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-from toolkit.course.contents import student_names
-from toolkit.course.pages import as_bytes, for_student
+from toolkit.course.student_copy.contents import student_names
+from toolkit.course.student_copy.pages import as_bytes, for_student
 
 NAMES = student_names()
 CHAPTERS = [source for source in NAMES if re.fullmatch(r"book/\w+\.ipynb", source)]

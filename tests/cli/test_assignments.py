@@ -6,17 +6,17 @@ from pathlib import Path
 
 import pytest
 
-from tests.assignments.students import (
+from tests.course.assignments.students import (
     Script,
     assign_command,
     read_marks,
     right_numbers,
     write_office,
 )
-from toolkit.assignments.tasks import TASKS
 from toolkit.cli import main
+from toolkit.course.assignments.tasks import TASKS
 
-RELEASED = Path(__file__).parents[1] / "assignments/released"
+RELEASED = Path(__file__).parents[1] / "course/assignments/released"
 MARK = ["mark", "term", "in", "--out", "marks.csv"]
 
 

@@ -13,10 +13,10 @@ import psutil
 import pytest
 
 import toolkit
-from toolkit import shell
 from toolkit.cli import ahead, main
-from toolkit.course import copying
-from toolkit.course.contents import reading_order
+from toolkit.core import shell
+from toolkit.course.student_copy import copying
+from toolkit.course.student_copy.contents import reading_order
 
 START = ["start", "--no-compile"]
 

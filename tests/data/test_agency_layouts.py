@@ -8,7 +8,7 @@ import pytest
 
 from toolkit import load
 from toolkit.cli import main
-from toolkit.data.neighbours import read_neighbours
+from toolkit.core.data.neighbours import read_neighbours
 
 FILES = Path(__file__).parent / "files"
 FOUR = {"Areas": "4", "Total cases": "84", "Population": "45,000"}

@@ -8,7 +8,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from toolkit import DataError
-from toolkit.data.datasets import files
+from toolkit.datasets import files
 
 NAME, CONTENT = "town/cases.csv", b"zip,cases\n1,2\n"
 

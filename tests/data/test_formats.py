@@ -11,7 +11,7 @@ import shapefile
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from toolkit import DataError, DataWarning, File, pogit
-from toolkit.data.neighbours import read_neighbours
+from toolkit.core.data.neighbours import read_neighbours
 
 ROWS = [["Alder", 4, 1200], ["Birch", 9, 3100], ["Cedar", 2, 770]]
 NAMES = ["Alder", "Birch", "Cédar", "Dunmore"]

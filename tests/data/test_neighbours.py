@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from toolkit import DataError
-from toolkit.data.neighbours import laplacian, read_neighbours
-from toolkit.data.shapes import feature_collection, made_up_map
+from toolkit.core.data.neighbours import laplacian, read_neighbours
+from toolkit.core.data.shapes import feature_collection, made_up_map
 
 
 def box(left, bottom, right, top):

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from toolkit import DataError, DataWarning, File
-from toolkit.data import sheets, workbooks
-from toolkit.data.reading import read_table
-from toolkit.data.table import Column
+from toolkit.core.data import sheets, workbooks
+from toolkit.core.data.reading import read_table
+from toolkit.core.data.table import Column
 
 AREAS = [Column("zip", "postcode"), Column("cases", "count"), Column("population", "size")]
 SAMPLES = [

@@ -14,8 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from toolkit import DataError, File
-from toolkit.data.reading import read_table
-from toolkit.data.table import Column
+from toolkit.core.data.reading import read_table
+from toolkit.core.data.table import Column
 
 SCHEMA = [
     Column("zip", "postcode"),

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from toolkit import DataError
-from toolkit.data.shapes import read_shapes
+from toolkit.core.data.shapes import read_shapes
 
 POINT = {"type": "Point", "coordinates": [0, 0]}
 

@@ -10,7 +10,7 @@ from matplotlib import font_manager
 
 import toolkit
 from tests.models.test_every_model import small_fit
-from toolkit.drawing import fonts
+from toolkit.core.drawing import fonts
 
 NAME = "北京"
 

@@ -10,7 +10,7 @@ import toolkit
 from benchmarks.designs import DESIGNS
 from tests.checks import assert_calibrated
 from toolkit import zipcode
-from toolkit.inference.calibration import Calibration
+from toolkit.core.inference.calibration import Calibration
 
 QUICK = {"seed": 1, "jobs": 1, "progress": False}
 

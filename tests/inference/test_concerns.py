@@ -11,8 +11,8 @@ import toolkit
 from tests.models.test_every_model import small_fit
 from tests.reporting.by_hand import assert_says, pooled
 from toolkit import Beta, betabinomial, prison, zipcode
-from toolkit.inference.fit import answer, as_text
-from toolkit.inference.priors import every_prior
+from toolkit.core.inference.fit import answer, as_text
+from toolkit.core.inference.priors import every_prior
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::toolkit.ConvergenceWarning", "ignore::toolkit.DataWarning"

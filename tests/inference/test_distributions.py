@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from toolkit import Beta, Exponential, Gamma, HalfNormal, Normal, Uniform, zipcode
-from toolkit.inference.distributions import pack
-from toolkit.samplers.packed_priors import log_prior
+from toolkit.core.inference.distributions import pack
+from toolkit.core.samplers.packed_priors import log_prior
 
 MOMENTS = {
     Normal(1, 2): (1, 2),

@@ -9,7 +9,7 @@ from arviz_stats.base import array_stats
 
 import toolkit
 from toolkit import ConvergenceWarning, zipcode
-from toolkit.inference.diagnostics import diagnose, summarise, verdict
+from toolkit.core.inference.diagnostics import diagnose, summarise, verdict
 
 AWKWARD = ["<script>alert(1)</script>", "$\\oops{$", "Doña/Ana [x]", "=1+1"]
 

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 import toolkit
 from toolkit import Beta, DataWarning, Normal, pogit, prison, zipcode
-from toolkit.inference.fit import answer
+from toolkit.core.inference.fit import answer
 
 pytestmark = pytest.mark.filterwarnings("ignore::toolkit.ConvergenceWarning")
 SHORT = {"draws": 20, "warmup": 20, "chains": 1, "seed": 1}

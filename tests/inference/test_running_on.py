@@ -12,8 +12,8 @@ from benchmarks.designs import DESIGNS
 from tests.checks import needs_data
 from toolkit import betabinomial, pogit, zipcode
 from toolkit.cli import main
-from toolkit.inference.running_on import draws_needed
-from toolkit.samplers.chains import Run
+from toolkit.core.inference.running_on import draws_needed
+from toolkit.core.samplers.chains import Run
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::toolkit.ConvergenceWarning", "ignore::toolkit.ModelWarning"
@@ -117,8 +117,10 @@ def test_the_command_line_runs_on_unless_draws_is_given(
     flags, settings, runs_on, tmp_path, monkeypatch
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(toolkit.inference.diagnostics, "MIN_ESS", 1500)  # more than a chain gives
-    monkeypatch.setattr(toolkit.inference.running_on, "MIN_ESS", 1500)
+    monkeypatch.setattr(
+        toolkit.core.inference.diagnostics, "MIN_ESS", 1500
+    )  # more than a chain gives
+    monkeypatch.setattr(toolkit.core.inference.running_on, "MIN_ESS", 1500)
     CITY.to_csv("city.csv", index=False)
     (tmp_path / "s.toml").write_text(settings)
     command = "fit zipcode city.csv --out r --chains 1 --seed 1 --config s.toml"

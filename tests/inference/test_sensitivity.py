@@ -11,12 +11,12 @@ from scipy import stats
 import toolkit
 from tests.checks import assert_within_error
 from toolkit import Beta, Exponential, Gamma, HalfNormal, Normal, Uniform, zipcode
-from toolkit.data.table import Table
-from toolkit.inference.fit import label_draws
-from toolkit.inference.fitting import complete
-from toolkit.inference.model import Prepared, Sampled
-from toolkit.inference.priors import PriorSet, prior
-from toolkit.samplers.chains import Run
+from toolkit.core.data.table import Table
+from toolkit.core.inference.fit import label_draws
+from toolkit.core.inference.fitting import complete
+from toolkit.core.inference.model import Prepared, Sampled
+from toolkit.core.inference.priors import PriorSet, prior
+from toolkit.core.samplers.chains import Run
 
 DRAWS = 20_000
 Y = pd.DataFrame({"unit": list("abcdefgh"), "y": [0.3, 1.9, 1.1, 0.2, 2.4, 0.9, 1.5, -0.3]})

@@ -12,7 +12,7 @@ import xarray as xr
 
 import toolkit
 from toolkit import DataError, zipcode
-from toolkit.inference import integrity, storage
+from toolkit.core.inference import integrity, storage
 
 FORMAT_1 = Path(__file__).parents[1] / "saved_fits/format_1/zipcode.nc"
 SECTOR = 512

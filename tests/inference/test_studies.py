@@ -5,7 +5,7 @@ import pytest
 
 import toolkit
 from toolkit import zipcode
-from toolkit.inference.studies import run_study
+from toolkit.core.inference.studies import run_study
 
 CASES = [{"size": size} for size in range(1, 7)]
 

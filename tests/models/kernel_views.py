@@ -7,27 +7,27 @@ coordinates taken out. Jacobians come from finite differences, and not from the 
 import numpy as np
 from scipy.special import expit, log_expit
 
-from toolkit.models.betabinomial import general_sampler
-from toolkit.models.betabinomial.kernels import coordinates
-from toolkit.models.betabinomial.kernels import density as betabinomial_density
-from toolkit.models.betabinomial.kernels import general_density as general_regions
-from toolkit.models.betabinomial.kernels.cell import precision_term
-from toolkit.models.betabinomial.panel import Panel
-from toolkit.models.pogit.design import Design as PogitDesign
-from toolkit.models.pogit.kernels import density as pogit_density
-from toolkit.models.pogit.kernels.likelihood import EFFECTS
-from toolkit.models.prison.design import Design as PrisonDesign
-from toolkit.models.prison.kernels import moves as prison_moves
-from toolkit.models.prison.kernels import state as prison_state
-from toolkit.models.svi2rt.inputs import Assumptions
-from toolkit.models.svi2rt.kernels import density as svi2rt_density
-from toolkit.models.svi2rt.solver import Course, completed, draw_parameters, quantities
-from toolkit.models.zipcode.inputs import Survey
-from toolkit.models.zipcode.kernels import general_areas, general_density
-from toolkit.models.zipcode.kernels import moves as zipcode_moves
-from toolkit.models.zipcode.kernels import state as zipcode_state
-from toolkit.models.zipcode.kernels.general_moves import find_start
-from toolkit.samplers.compiled import kernel
+from toolkit.betabinomial import general_sampler
+from toolkit.betabinomial.kernels import coordinates
+from toolkit.betabinomial.kernels import density as betabinomial_density
+from toolkit.betabinomial.kernels import general_density as general_regions
+from toolkit.betabinomial.kernels.cell import precision_term
+from toolkit.betabinomial.panel import Panel
+from toolkit.core.samplers.compiled import kernel
+from toolkit.pogit.design import Design as PogitDesign
+from toolkit.pogit.kernels import density as pogit_density
+from toolkit.pogit.kernels.likelihood import EFFECTS
+from toolkit.prison.design import Design as PrisonDesign
+from toolkit.prison.kernels import moves as prison_moves
+from toolkit.prison.kernels import state as prison_state
+from toolkit.svi2rt.inputs import Assumptions
+from toolkit.svi2rt.kernels import density as svi2rt_density
+from toolkit.svi2rt.solver import Course, completed, draw_parameters, quantities
+from toolkit.zipcode.inputs import Survey
+from toolkit.zipcode.kernels import general_areas, general_density
+from toolkit.zipcode.kernels import moves as zipcode_moves
+from toolkit.zipcode.kernels import state as zipcode_state
+from toolkit.zipcode.kernels.general_moves import find_start
 
 
 def jacobian(function, x, step=1e-5):

@@ -10,11 +10,11 @@ import pytest
 
 import toolkit
 from benchmarks.designs import DESIGNS
-from toolkit import models
-from toolkit.environment import seed_shift
-from toolkit.inference.fit import headline, priors_in_use
-from toolkit.inference.model import call_with
-from toolkit.samplers import chains
+from toolkit.core import models
+from toolkit.core.environment import seed_shift
+from toolkit.core.inference.fit import headline, priors_in_use
+from toolkit.core.inference.model import call_with
+from toolkit.core.samplers import chains
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::toolkit.ConvergenceWarning", "ignore::toolkit.DataWarning"

@@ -11,7 +11,7 @@ from tests.checks import REFERENCE, assert_agrees, read_reference
 from tests.models.test_every_model import assert_same_fit
 from tests.reporting.by_hand import middle_95, pooled, same
 from toolkit import betabinomial, pogit, prison, svi2rt
-from toolkit.inference.fit import priors_in_use
+from toolkit.core.inference.fit import priors_in_use
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::toolkit.ConvergenceWarning", "ignore::toolkit.DataWarning"

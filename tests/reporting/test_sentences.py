@@ -10,8 +10,8 @@ from scipy.special import expit
 
 import toolkit
 from tests.reporting.by_hand import assert_says, mean_and_ends, middle_95, pooled
-from toolkit.inference.calibration import Calibration
-from toolkit.inference.diagnostics import diagnose, verdict
+from toolkit.core.inference.calibration import Calibration
+from toolkit.core.inference.diagnostics import diagnose, verdict
 
 
 def said(fit):

@@ -5,8 +5,8 @@ import time
 
 import pytest
 
-from toolkit.samplers import chains, progress
-from toolkit.samplers.chains import Run, run_chains
+from toolkit.core.samplers import chains, progress
+from toolkit.core.samplers.chains import Run, run_chains
 
 RUN = Run(draws=10, warmup=0, chains=4, seed=1, progress=True)
 

@@ -8,9 +8,9 @@ from scipy import stats
 
 from tests.checks import FALSE_ALARM_RATE, assert_agrees
 from toolkit import summarise
-from toolkit.samplers import ensemble as driver
-from toolkit.samplers.chains import Run
-from toolkit.samplers.ensemble import ensemble, run_ensemble
+from toolkit.core.samplers import ensemble as driver
+from toolkit.core.samplers.chains import Run
+from toolkit.core.samplers.ensemble import ensemble, run_ensemble
 
 
 def scatter(size, rows=400):

@@ -6,11 +6,11 @@ import sys
 
 import pytest
 
-from toolkit.samplers.progress import COMPILING
+from toolkit.core.samplers.progress import COMPILING
 
-HEADER = "from toolkit.samplers.compiled import kernel\n"
+HEADER = "from toolkit.core.samplers.compiled import kernel\n"
 CALL = """
-from toolkit.samplers.progress import announcing_compilation
+from toolkit.core.samplers.progress import announcing_compilation
 {before}
 from models.mine.kernels.outer import outer
 {after}

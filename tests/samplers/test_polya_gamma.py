@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from tests.checks import assert_within_error
-from toolkit.samplers import polya_gamma as module
-from toolkit.samplers.polya_gamma import polya_gamma
+from toolkit.core.samplers import polya_gamma as module
+from toolkit.core.samplers.polya_gamma import polya_gamma
 
 # Both grids have a point on each side of every change of method.
 SHAPES = [0.05, 0.7, 1, 1.5, 2, 7.3, 15, 15.9, 16, 51, 200.5, 5000, 50_000, 50_001, 1e7]

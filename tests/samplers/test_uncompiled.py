@@ -20,7 +20,7 @@ for design in designs[:1] if sys.argv[1] == "svi2rt" else designs:
 """
 IMPOSSIBLE = """
 import math
-from toolkit.samplers.compiled import kernel
+from toolkit.core.samplers.compiled import kernel
 
 @kernel
 def impossible(x):

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from toolkit.samplers import vector_math
+from toolkit.core.samplers import vector_math
 
 rng = np.random.default_rng(1)
 WIDE = np.concatenate([rng.uniform(-700, 700, 20_000), rng.normal(size=20_000) ** 3])

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from toolkit.cli.arguments import parse
-from toolkit.errors import ConvergenceWarning, DataError, DataWarning, ModelWarning
-from toolkit.shell import command_line
+from toolkit.core.errors import ConvergenceWarning, DataError, DataWarning, ModelWarning
+from toolkit.core.shell import command_line
 
 USER_MISTAKE, INTERRUPTED = 2, 130
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from toolkit import models
+from toolkit.core import models
 
 _LONGEST_SECONDS = 900
 
@@ -20,7 +20,7 @@ def launch(*, tied: bool = False) -> subprocess.Popen[bytes]:
     how: dict[str, Any] = {"start_new_session": True}
     if sys.platform == "win32":
         how = {"creationflags": subprocess.CREATE_NO_WINDOW | subprocess.IDLE_PRIORITY_CLASS}
-    home = os.path.dirname(os.path.dirname(models.__path__[0]))  # so it compiles this very copy
+    home = str(models.PACKAGE.parent)  # so it compiles this very copy
     return subprocess.Popen(
         [sys.executable, "-m", __name__, *["--tied"] * tied],
         stdin=subprocess.PIPE if tied else subprocess.DEVNULL,

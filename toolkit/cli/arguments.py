@@ -6,9 +6,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from toolkit import models
 from toolkit._version import __version__
 from toolkit.cli.options import options_of, share
+from toolkit.core import models
 
 _ASSIGNED = ["zipcode", "prison", "svi2rt", "betabinomial", "pogit"]
 _AGAIN: dict[str, Any] = {"action": "append"}

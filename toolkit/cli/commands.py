@@ -10,15 +10,15 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from toolkit import models
-from toolkit.arguments import positive_number, whole_number
 from toolkit.cli import results
-from toolkit.errors import DataWarning, warn
-from toolkit.files import replace_together
-from toolkit.shell import command_line
+from toolkit.core import models
+from toolkit.core.arguments import positive_number, whole_number
+from toolkit.core.errors import DataWarning, warn
+from toolkit.core.files import replace_together
+from toolkit.core.shell import command_line
 
 if TYPE_CHECKING:
-    from toolkit.assignments.runs import Limits
+    from toolkit.course.assignments.runs import Limits
 
 NOT_CONVERGED, CONCERNED, WRITTEN_ELSEWHERE = 3, 4, 5
 _MOST_ROWS_SHOWN = 10_000
@@ -29,7 +29,7 @@ def fit(arguments: Namespace) -> int:
     from toolkit.cli.report import report_html, tables_named_in
     from toolkit.cli.settings import gather
     from toolkit.cli.spreadsheets import as_csv, summary_csv
-    from toolkit.inference.fit import as_bytes, as_text
+    from toolkit.core.inference.fit import as_bytes, as_text
 
     model = models.find(arguments.model)
     file, options = gather(model, arguments)
@@ -70,7 +70,7 @@ def check(arguments: Namespace) -> int:
     from toolkit.cli.overview import overview
     from toolkit.cli.settings import gather
     from toolkit.cli.spreadsheets import as_csv
-    from toolkit.inference.fitting import understand
+    from toolkit.core.inference.fitting import understand
 
     model = models.find(arguments.model)
     file, options = gather(model, arguments)
@@ -111,8 +111,8 @@ def _check_map(model: Any, path: Path | None, frame: Any = None) -> None:
     """Refuse a map that cannot be drawn; and, given the table, one that lacks most of its areas."""
     if path is None:
         return
-    from toolkit.data.shapes import read_shapes
-    from toolkit.drawing.maps import MAY_LACK
+    from toolkit.core.data.shapes import read_shapes
+    from toolkit.core.drawing.maps import MAY_LACK
 
     if model.map_figure is None:
         raise ValueError(f"The {model.name} model draws no map, so leave out --map.")
@@ -152,7 +152,7 @@ def example(arguments: Namespace) -> int:
 def start(arguments: Namespace) -> int:
     """Copy the course to a folder, keeping a student's work, and compile the models ahead."""
     from toolkit.cli import ahead, lab
-    from toolkit.course.copying import copy_course
+    from toolkit.course.student_copy.copying import copy_course
 
     results.require_writable(arguments.folder)
     print(copy_course(arguments.folder, solutions=not arguments.no_solutions), flush=True)
@@ -170,10 +170,10 @@ def start(arguments: Namespace) -> int:
 
 def assign(arguments: Namespace) -> int:
     """Write each student's notebooks and data, and the key."""
-    from toolkit.assignments.keys import KEY
-    from toolkit.assignments.making import STUDENTS, make
-    from toolkit.assignments.roster import read_roster
-    from toolkit.data.file import File
+    from toolkit.core.data.file import File
+    from toolkit.course.assignments.keys import KEY
+    from toolkit.course.assignments.making import STUDENTS, make
+    from toolkit.course.assignments.roster import read_roster
 
     folder = arguments.out
     results.require_writable(folder)
@@ -186,7 +186,7 @@ def assign(arguments: Namespace) -> int:
 
 
 def _limits(arguments: Namespace) -> "Limits":
-    from toolkit.assignments.runs import Limits
+    from toolkit.course.assignments.runs import Limits
 
     return Limits(
         seconds=positive_number("--time-limit", arguments.time_limit),
@@ -196,8 +196,8 @@ def _limits(arguments: Namespace) -> "Limits":
 
 def run(arguments: Namespace) -> int:
     """Run the notebooks that were handed in, and keep their answers for `mark`."""
-    from toolkit.assignments.matching import match
-    from toolkit.assignments.running import run_class, tables_given
+    from toolkit.course.assignments.matching import match
+    from toolkit.course.assignments.running import run_class, tables_given
 
     limits = _limits(arguments)
     results.require_writable(arguments.out.parent)
@@ -210,12 +210,12 @@ def run(arguments: Namespace) -> int:
 
 def mark(arguments: Namespace) -> int:
     """Mark the numbers in the notebooks that were handed in, running them first if need be."""
-    from toolkit.assignments import marking
-    from toolkit.assignments.keys import KEY, read_key
-    from toolkit.assignments.matching import match
-    from toolkit.assignments.running import run_class
-    from toolkit.assignments.runs import read_runs
     from toolkit.cli.spreadsheets import as_csv
+    from toolkit.course.assignments import marking
+    from toolkit.course.assignments.keys import KEY, read_key
+    from toolkit.course.assignments.matching import match
+    from toolkit.course.assignments.running import run_class
+    from toolkit.course.assignments.runs import read_runs
 
     limits = _limits(arguments)
     inputs = [arguments.assignments / KEY, arguments.handed_in, arguments.runs]

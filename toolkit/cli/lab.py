@@ -4,7 +4,7 @@ import os
 import shlex
 from pathlib import Path
 
-from toolkit.course.contents import FIRST_PAGE
+from toolkit.course.student_copy.contents import FIRST_PAGE
 
 
 def open_lab(folder: Path) -> int:

@@ -15,9 +15,9 @@ import pandas as pd
 
 from toolkit._version import __version__
 from toolkit.cli.leaning import leaning
-from toolkit.drawing.style import STYLE
-from toolkit.errors import DataError, DataWarning, warn
-from toolkit.inference.fit import (
+from toolkit.core.drawing.style import STYLE
+from toolkit.core.errors import DataError, DataWarning, warn
+from toolkit.core.inference.fit import (
     Fit,
     answer,
     chosen_names,
@@ -25,10 +25,10 @@ from toolkit.inference.fit import (
     priors_in_use,
     verdict_on,
 )
-from toolkit.inference.model import Exhibit
-from toolkit.inference.priors import chosen_by_user
-from toolkit.inference.traces import plot_trace
-from toolkit.intervals import format_number
+from toolkit.core.inference.model import Exhibit
+from toolkit.core.inference.priors import chosen_by_user
+from toolkit.core.inference.traces import plot_trace
+from toolkit.core.intervals import format_number
 
 _MOST_ROWS = 60
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from toolkit.files import replace_together, require_replaceable
+from toolkit.core.files import replace_together, require_replaceable
 
 
 def require_free(paths: Sequence[Path], overwrite: bool) -> None:

@@ -7,15 +7,15 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from toolkit.arguments import nearest
 from toolkit.cli.arguments import FILE_OPTIONS
 from toolkit.cli.options import RUN_ON, options_of
-from toolkit.data.cells import fold
-from toolkit.data.conditions import readings_of
-from toolkit.data.file import File
-from toolkit.data.sheets import MOST_BYTES, decode, read_bytes
-from toolkit.inference.model import Model
-from toolkit.inference.priors import TYPESET, parse_prior
+from toolkit.core.arguments import nearest
+from toolkit.core.data.cells import fold
+from toolkit.core.data.conditions import readings_of
+from toolkit.core.data.file import File
+from toolkit.core.data.sheets import MOST_BYTES, decode, read_bytes
+from toolkit.core.inference.model import Model
+from toolkit.core.inference.priors import TYPESET, parse_prior
 
 _FILES = ("join", "survey", "neighbours")
 _FILE_ENDINGS = (".csv", ".tsv", ".gz", ".xlsx", ".json", ".geojson")

@@ -4,8 +4,8 @@ import csv
 
 import pandas as pd
 
-from toolkit.inference.diagnostics import estimates, flatten
-from toolkit.inference.fit import Fit
+from toolkit.core.inference.diagnostics import estimates, flatten
+from toolkit.core.inference.fit import Fit
 
 _MOST_CELLS_DIAGNOSED = 500  # each takes some milliseconds, and a series can have thousands
 _FORMULA_STARTS = tuple("=+-@\t\r")

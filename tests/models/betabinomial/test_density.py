@@ -6,11 +6,11 @@ from scipy import special, stats
 
 import toolkit
 from toolkit import betabinomial
-from toolkit.models.betabinomial.kernels import laplace as curvature
-from toolkit.models.betabinomial.kernels.cell import add_beta_binomials, add_log_rising
-from toolkit.models.betabinomial.kernels.coordinates import log_density_at, make_space
-from toolkit.models.betabinomial.kernels.density import make_target
-from toolkit.models.betabinomial.panel import Panel
+from toolkit.betabinomial.kernels import laplace as curvature
+from toolkit.betabinomial.kernels.cell import add_beta_binomials, add_log_rising
+from toolkit.betabinomial.kernels.coordinates import log_density_at, make_space
+from toolkit.betabinomial.kernels.density import make_target
+from toolkit.betabinomial.panel import Panel
 
 
 @pytest.mark.parametrize("x", [1e-9, 0.3, 5.99, 6.0, 6.01, 250.0, 1e5])

@@ -11,9 +11,9 @@ from scipy.special import expit, logit
 import toolkit
 from tests.checks import FALSE_ALARM_RATE, assert_within_error, needs_data, z_limit
 from toolkit import betabinomial
-from toolkit.models.betabinomial.analysis.predictive import panel_of, parameters_of
-from toolkit.models.betabinomial.panel import Panel
-from toolkit.models.betabinomial.plots.scale import (
+from toolkit.betabinomial.analysis.predictive import panel_of, parameters_of
+from toolkit.betabinomial.panel import Panel
+from toolkit.betabinomial.plots.scale import (
     log_prior_of_stretch,
     log_ratio_density,
     stretched,

@@ -14,10 +14,10 @@ import toolkit
 from benchmarks.cases import REFERENCES
 from tests.checks import assert_agrees, assert_within_error, needs_data, read_reference, z_limit
 from toolkit import Beta, Gamma, HalfNormal, Normal, Uniform, pogit
-from toolkit.data.neighbours import laplacian
-from toolkit.inference.diagnostics import flatten
-from toolkit.models.pogit import sampler
-from toolkit.models.pogit.kernels import graph
+from toolkit.core.data.neighbours import laplacian
+from toolkit.core.inference.diagnostics import flatten
+from toolkit.pogit import sampler
+from toolkit.pogit.kernels import graph
 
 # A chain of three areas, a separate pair, and an island.
 AREAS, PAIRS = list("abcdef"), [("a", "b"), ("b", "c"), ("d", "e")]

@@ -8,9 +8,9 @@ from scipy.special import expit, log_expit, logit, softmax
 
 from tests.checks import REFERENCE, assert_agrees, assert_within_error, read_reference
 from toolkit import DataWarning, Normal, prison, summarise
-from toolkit.inference.fit import label_draws
-from toolkit.models.prison.kernels.precision import log_prior_of_lags
-from toolkit.models.prison.model import is_stationary
+from toolkit.core.inference.fit import label_draws
+from toolkit.prison.kernels.precision import log_prior_of_lags
+from toolkit.prison.model import is_stationary
 
 pytestmark = pytest.mark.filterwarnings("ignore::toolkit.DataWarning")
 WASTEWATER = np.array([1e-4, 4e-4, 1.2e-3, 6e-4, 2e-4, 5e-5])

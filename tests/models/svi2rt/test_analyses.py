@@ -11,8 +11,8 @@ from scipy import stats
 import toolkit
 from tests.checks import FALSE_ALARM_RATE, assert_within_error
 from toolkit import DataError, DataWarning, svi2rt
-from toolkit.models.svi2rt.analysis.linear import draw_correlation, pearson
-from toolkit.models.svi2rt.model import PARAMETERS
+from toolkit.svi2rt.analysis.linear import draw_correlation, pearson
+from toolkit.svi2rt.model import PARAMETERS
 
 START = pd.Timestamp("2021-04-23")
 

@@ -9,7 +9,7 @@ from scipy.special import softmax
 import toolkit
 from tests.checks import assert_agrees, assert_within_error
 from toolkit import Beta, DataError, Exponential, Gamma, HalfNormal, Uniform, svi2rt
-from toolkit.models.svi2rt.model import PARAMETERS
+from toolkit.svi2rt.model import PARAMETERS
 
 SMALL = pd.DataFrame(
     {

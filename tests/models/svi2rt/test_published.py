@@ -7,7 +7,7 @@ import pytest
 import toolkit
 from tests.checks import assert_agrees, needs_data, read_reference
 from toolkit import svi2rt
-from toolkit.models.svi2rt.model import PARAMETERS
+from toolkit.svi2rt.model import PARAMETERS
 
 TABLE_4 = pd.DataFrame(
     {

@@ -7,9 +7,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from toolkit import Gamma, Uniform, svi2rt
-from toolkit.models.svi2rt.kernels.runge_kutta import Setting
-from toolkit.models.svi2rt.kernels.steering import Periods
-from toolkit.models.svi2rt.solver import Course, compartments, draw_parameters
+from toolkit.svi2rt.kernels.runge_kutta import Setting
+from toolkit.svi2rt.kernels.steering import Periods
+from toolkit.svi2rt.solver import Course, compartments, draw_parameters
 
 DAYS = np.arange(181)
 WIDE = svi2rt.Priors(

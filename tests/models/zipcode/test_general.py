@@ -12,7 +12,7 @@ from tests.models.test_every_model import assert_same_fit
 from tests.reporting.by_hand import assert_says, middle_95, pooled
 from toolkit import Beta, DataError, Normal, zipcode
 from toolkit.cli import main
-from toolkit.inference.fit import answer
+from toolkit.core.inference.fit import answer
 
 TINY = pd.DataFrame(
     {"zip": list("abc"), "cases": [1, 4, 2], "population": [40, 60, 30], "deprivation": [-1, 0, 1]}

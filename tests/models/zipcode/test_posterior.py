@@ -8,7 +8,7 @@ from scipy.stats import binom
 import toolkit
 from tests.checks import assert_agrees, assert_within_error, needs_data, read_reference
 from toolkit import Beta, Normal, Uniform, zipcode
-from toolkit.inference.diagnostics import flatten
+from toolkit.core.inference.diagnostics import flatten
 
 MODELS = ["regression", "uniform"]
 

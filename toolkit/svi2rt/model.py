@@ -1,0 +1,156 @@
+"""The SVI2RT model: its priors, and how a serosurvey sees the epidemic.
+
+The epidemic itself has no randomness: seven parameters fix the solution of six `equations`.
+Everybody is susceptible (S), vaccinated (V), infected with the first or second variant (I1, I2),
+recovered (R), or seropositive (T), and whatever flows out of one of those flows into another.
+An imperfect test of a person picked at random is positive with probability
+
+    sensitivity * T + (1 - specificity) * (1 - T)
+
+and each day's positives are binomial.
+
+This is the paper's form. In the general one, transmission changes: see ``general.py``.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.integrate import solve_ivp
+
+from toolkit.core.arrays import Array
+from toolkit.core.inference.density import Parameters, plain_density
+from toolkit.core.inference.distributions import Beta, Distribution, Gamma, Normal
+from toolkit.core.inference.priors import POSITIVE, PROBABILITY, PriorSet, prior
+from toolkit.core.inference.surveys import as_belief
+
+from . import general
+from .inputs import PAPER_ADVANTAGE, PAPER_SEED, Assumptions
+from .kernels.runge_kutta import FASTEST_RATE, Setting
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Priors(PriorSet):
+    """The priors of the SVI2RT model. The defaults are the paper's, for Louisville in 2021.
+
+    They are independent, except that day 0 must leave somebody susceptible and that no rate may
+    exceed 50 a day.
+
+    Attributes
+    ----------
+    beta, beta_vaccinated
+        The people whom a case of the first variant would infect in a day, if everyone were
+        susceptible (beta) or everyone vaccinated (the paper's beta with a tilde).
+    gamma
+        The rate of recovery, a day. An infection lasts 1 / gamma days on average.
+    delta
+        The rate at which antibodies become detectable after recovery, a day.
+    rho, epsilon, psi
+        The shares who, on day 0, are infected with the first variant, have recovered without
+        detectable antibodies yet, and are seropositive.
+    specificity, sensitivity
+        Of the antibody test. A number, such as 0.95, stands for a Beta that is very sure of it.
+    growth
+        General form: about the log of the factor by which infections change over each period.
+    vaccinated_risk
+        General form: ``beta_vaccinated`` over ``beta``.
+
+    Notes
+    -----
+    In the general form the two rates of transmission follow from those last two, unless you set
+    them. The other defaults there are ``gamma=Gamma(16, 80)``, ``delta=Gamma(10, 100)``,
+    ``rho=Gamma(0.5, 50)``, ``epsilon=Exponential(100)``, ``psi=Uniform(0, 0.9)``, and a typical
+    test: ``sensitivity=Beta(45, 5)`` and ``specificity=Beta(198, 2)``.
+    """
+
+    beta: Distribution = prior(Gamma(40.97, 92.32), within=POSITIVE)
+    beta_vaccinated: Distribution = prior(Gamma(40.97, 92.32), within=POSITIVE)
+    gamma: Distribution = prior(Gamma(21.80, 90.32), within=POSITIVE)
+    delta: Distribution = prior(Gamma(24.29, 232), within=POSITIVE)
+    rho: Distribution = prior(Gamma(5.57, 4648), within=POSITIVE)
+    epsilon: Distribution = prior(Gamma(1.74, 1039.09), within=POSITIVE)
+    psi: Distribution = prior(Gamma(112.5, 5035.15), within=POSITIVE)
+    specificity: Distribution = prior(Beta(21.7, 3.83), within=PROBABILITY)
+    sensitivity: Distribution = prior(Beta(71, 38.3), within=PROBABILITY)
+    growth: Distribution = prior(Normal(0, 2.5), families=(Normal,))
+    vaccinated_risk: Distribution = prior(Beta(2, 2), within=POSITIVE)
+    _GENERAL_ONLY = ("growth", "vaccinated_risk")
+
+    def _converted(self) -> dict[str, Distribution]:
+        names = ("specificity", "sensitivity")
+        return {name: as_belief(name, getattr(self, name)) for name in names}
+
+
+PARAMETERS = tuple(name for name, _ in Priors().items())  # in the order that the solver expects
+PER_DATE = dict.fromkeys(("seroprevalence", "positive"), ("date",)) | {"growth": ("period",)}
+
+
+def positive_rate(seroprevalence: Any, sensitivity: Any, specificity: Any) -> Any:
+    """The probability that a test is positive, rightly or wrongly: the paper's T*."""
+    return sensitivity * seroprevalence + (1 - specificity) * (1 - seroprevalence)
+
+
+def equations(day: float, state: Array, rates: Parameters, setting: Setting) -> list[float]:
+    """How fast each compartment is changing: the paper's Eq. 1."""
+    s, v, i1, i2, r, _ = state
+    beta, beta_v, gamma, delta = (rates[name] for name in PARAMETERS[:4])
+    alpha = setting.vaccination[min(int(day), len(setting.vaccination) - 1)]
+    infectious = i1 + setting.advantage * i2
+    return [
+        -alpha * s - beta * s * infectious,
+        alpha * s - beta_v * v * infectious,
+        (beta * s + beta_v * v) * i1 - gamma * i1,
+        (beta * s + beta_v * v) * setting.advantage * i2 - gamma * i2,
+        gamma * (i1 + i2) - delta * r,
+        delta * r,
+    ]
+
+
+@plain_density(Priors, time="date")
+def log_density(
+    parameters: Parameters,
+    data: pd.DataFrame,
+    priors: Any = None,
+    *,
+    form: str | None = None,
+    vaccination_rate: float | None = None,
+    coverage: Mapping[str, float] | None = None,
+    variant_advantage: float = PAPER_ADVANTAGE,
+    variant_seed: float = PAPER_SEED,
+    start: str | None = None,
+) -> float:
+    """The log of prior times likelihood, with the equations solved by SciPy."""
+    assumed = Assumptions.checked(
+        start or data["date"].min(),
+        vaccination_rate,
+        coverage,
+        variant_advantage,
+        variant_seed,
+        form,
+    )
+    setting, days = assumed.setting(), assumed.days(data["date"])
+    priors, variant_seed = general.in_form(priors, assumed.general), assumed.variant_seed
+    if assumed.general:
+        total = general.log_prior(parameters, priors, general.periods_of(days))
+    else:
+        total = sum(getattr(priors, name).logpdf(parameters[name]) for name in PARAMETERS)
+
+    # Who is in each compartment on day 0.
+    i1, r, t = parameters["rho"], parameters["epsilon"], parameters["psi"]
+    rest, vaccinated = 1 - i1 * (1 + variant_seed) - r - t, setting.vaccinated_at_start
+    fastest = max(parameters.get(name, 0) for name in PARAMETERS[:4])
+    if total == -np.inf or rest <= 0 or fastest > FASTEST_RATE:
+        return -np.inf
+    day_0 = [rest * (1 - vaccinated), rest * vaccinated, i1, i1 * variant_seed, r, t]
+
+    # Run the epidemic, and test a sample of the people for antibodies.
+    if assumed.general:
+        seroprevalence = general.run_epidemic(equations, day_0, parameters, priors, setting, days)
+    else:
+        how = {"t_eval": days, "args": (parameters, setting), "rtol": 1e-9, "atol": 1e-14}
+        seroprevalence = solve_ivp(equations, (0, days[-1] + 1), day_0, **how).y[-1]
+    t_star = positive_rate(seroprevalence, parameters["sensitivity"], parameters["specificity"])
+    return total + stats.binom.logpmf(data["positive"], data["tested"], t_star).sum()

@@ -1,1 +1,0 @@
-"""Explorers, and the marking of exercises."""
