@@ -15,9 +15,9 @@ from scipy.special import expit, logit
 import toolkit
 from benchmarks.designs import DESIGNS
 from toolkit import betabinomial, zipcode
+from toolkit.core.inference.beliefs import log_odds_found
 from toolkit.core.inference.concerns import find_concerns
-from toolkit.core.inference.fit import priors_in_use
-from toolkit.core.inference.forms import log_odds_found
+from toolkit.core.inference.fit import form_of, priors_in_use
 from toolkit.core.inference.model import call_with
 from toolkit.core.inference.studies import run_study
 from toolkit.core.intervals import interval
@@ -47,7 +47,7 @@ def _one_prior_draw(number: int, seed: int) -> pd.DataFrame:
     """Fit a table that was simulated from the priors with which it is fitted."""
     design = DESIGNS[number]
     model = toolkit.models.find(design.model)
-    table = call_with(model.read, design.data(), design.options).frame.reset_index(drop=True)
+    table = model.read(design.data(), **design.options).frame.reset_index(drop=True)
     truth = call_with(model.prior_predictive, table, design.options | {"draws": 1, "seed": seed})
     drawn: Any = {name: model.by_row(truth[name][0, 0], table).values for name in model.observed}
     row = {"model": [design.model], "variant": design.variant}
@@ -89,7 +89,7 @@ def _time() -> None:
         began = time.perf_counter()
         fit = model.fit(data, seed=1, progress=False, **options)
         fitted = time.perf_counter()
-        find_concerns(fit, priors_in_use(fit))
+        find_concerns(fit, form_of(fit), priors_in_use(fit))
         share = (time.perf_counter() - fitted) / (fitted - began)
         print(f"{model.name}, {label}: {fitted - began:.1f} s, {share:.0%} of it on concerns")
 

@@ -18,7 +18,9 @@ def test_the_example_is_checked_and_fitted(name, tmp_path, monkeypatch, capsys):
     assert main([*command, "--draws", "6", "--warmup", "20", "--chains", "1", "--seed", "1"]) == 3
     page = (tmp_path / f"{name}-results/report.html").read_text(encoding="utf-8")
     model = toolkit.load(f"{name}-results/fit.nc").model
-    assert page.count("<img") == len(model.figures) + 1 + (model.map_figure is not None)
+    assert page.count("<img") == len(model.report.figures) + 1 + (
+        model.report.map_figure is not None
+    )
 
 
 def test_an_option_that_takes_a_dict(tmp_path, monkeypatch):

@@ -51,7 +51,7 @@ def draw():
 @pytest.mark.parametrize("name", toolkit.models.NAMES)
 def test_every_figure_of_a_report_has_the_letters(name, installed_font):
     fit = small_fit(name, NAME)
-    for _, plot in fit.model.figures:
+    for _, plot in fit.model.report.figures:
         with plt.rc_context():
             plot(fit)
         draw()

@@ -91,7 +91,7 @@ def test_regions_that_differ_by_more_than_the_model_allows():
 def test_every_answer_says_whose_belief_it_rests_on_and_has_words_for_its_names(name):
     fit = small_fit(name)
     assert "rests on" in answer(fit)[-1]
-    assert {*fit.model.headline, *every_prior(fit.priors)} <= set(fit.model.words)
+    assert {*fit.model.headline, *every_prior(fit.priors)} <= set(fit.model.report.words)
 
 
 @pytest.mark.parametrize("slope", [-0.15, 0.15])

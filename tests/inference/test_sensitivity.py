@@ -13,8 +13,9 @@ from tests.checks import assert_within_error
 from toolkit import Beta, Exponential, Gamma, HalfNormal, Normal, Uniform, zipcode
 from toolkit.core.data.table import Table
 from toolkit.core.inference.fit import label_draws
-from toolkit.core.inference.fitting import complete
-from toolkit.core.inference.model import Prepared, Sampled
+from toolkit.core.inference.fitting import complete, draw_prior
+from toolkit.core.inference.forms import Form, Prepared, Sampled
+from toolkit.core.inference.options import OptionSet
 from toolkit.core.inference.priors import PriorSet, prior
 from toolkit.core.samplers.chains import Run
 
@@ -33,16 +34,29 @@ def exact(y, level):
     return variance * (y.sum() + level.mean / level.sd**2), np.sqrt(variance)
 
 
+class Exact(Form):
+    def prepare(self, data, columns, priors, options):
+        return Prepared(Table(data), priors, options)
+
+    def require_memory(self, prepared, run):
+        pass
+
+    def sample(self, prepared, run):
+        posterior = Normal(*exact(prepared.table.frame["y"], prepared.priors.level))
+        level = posterior.sample((run.chains, run.draws), seed=run.seed)
+        return Sampled(label_draws({"level": level}, {}, {}))
+
+    def draw_prior(self, prepared, draws, rng):
+        return label_draws({"level": prepared.priors.level.sample((1, draws), seed=rng)}, {}, {})
+
+
 def fit_mean(data, *, priors=None, draws=DRAWS, warmup=0, chains=1, seed=1, progress=False):
-    priors = priors or Priors()
-    level = Normal(*exact(data["y"], priors.level)).sample((chains, draws), seed=seed)
-    run = Run(draws, warmup, chains, seed, progress)
-    sampled = Sampled(label_draws({"level": level}, {}, {}))
-    return complete(MEAN, Prepared(Table(data), priors, {}, lambda _: None, lambda _: sampled), run)
+    prepared = MEAN.prepare(data, None, priors, OptionSet())
+    return complete(MEAN, prepared, Run(draws, warmup, chains, seed, progress))
 
 
 def mean_prior_predictive(data, *, priors, draws, seed):
-    return label_draws({"level": priors.level.sample((1, draws), seed=seed)}, {}, {})
+    return draw_prior(MEAN, MEAN.prepare(data, None, priors, OptionSet()), draws, seed)
 
 
 def mean_posterior_predictive(fit, *, seed):
@@ -66,7 +80,8 @@ MEAN = replace(
     prior_predictive=mean_prior_predictive,
     log_likelihood=mean_log_likelihood,
     posterior_predictive=mean_posterior_predictive,
-    **dict.fromkeys(("unused_priors", "checks", "belief", "remedy")),
+    options=OptionSet,
+    form=Exact(),
 )
 
 

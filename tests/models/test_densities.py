@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 from functools import cache
+from importlib import import_module
 
 import numpy as np
 import pytest
 
 import toolkit
 from benchmarks.designs import DESIGNS
-from tests.models import kernel_views
 from toolkit import Beta, Gamma, HalfNormal, Normal, Uniform
 
 pytestmark = pytest.mark.filterwarnings(
@@ -115,7 +115,7 @@ def disagreement(fit, priors):
     """How far the gap between the two is from constant, over random points."""
     rng, name, gaps = np.random.default_rng(1), fit.model.name, []
     for _ in range(8):
-        parameters, compiled = getattr(kernel_views, name)(fit, rng)
+        parameters, compiled = import_module(f"tests.models.{name}.kernel_view").view(fit, rng)
         plain = getattr(toolkit, name).log_density(parameters, fit.data, priors, **fit.options)
         gaps.append(plain - compiled)
     return np.ptp(gaps)

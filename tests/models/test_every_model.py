@@ -121,7 +121,7 @@ def test_the_shared_tools_work(name):
 def test_a_users_names_stay_text(name):
     fit = small_fit(name)
     assert "<b>" not in fit._repr_html_()
-    for _, plot in fit.model.figures:
+    for _, plot in fit.model.report.figures:
         plot(fit)
         plt.gcf().canvas.draw()
 

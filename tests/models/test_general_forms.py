@@ -35,11 +35,11 @@ def test_it_is_saved_whole_and_every_figure_and_tool_works(fit, tmp_path):
     small = fit.refit(draws=60, chains=2)
     small.save(tmp_path / "fit.nc")
     assert_same_fit(toolkit.load(tmp_path / "fit.nc").refit(), small)
-    for _, plot in fit.model.figures:
+    for _, plot in fit.model.report.figures:
         plot(small)
     assert np.isfinite(toolkit.loo(small).elpd)
     assert len(toolkit.contraction(small, draws=100)) and len(toolkit.prior_shift(small).columns)
-    assert set(priors_in_use(small)) <= set(fit.model.words)
+    assert set(priors_in_use(small)) <= set(fit.model.report.words)
 
 
 def test_a_refit_from_the_papers_form_leaves_its_assumptions_behind(fit):

@@ -26,7 +26,7 @@ pytestmark = pytest.mark.filterwarnings(
 
 @pytest.fixture(scope="module")
 def report(zipcode_fit):
-    tables = {"share_found.csv": zipcode_fit.model.tables["share_found"](zipcode_fit)}
+    tables = {"share_found.csv": zipcode_fit.model.report.tables["share_found"](zipcode_fit)}
     page = report_html(zipcode_fit, "areas.csv", None, tables).decode()
     return dict(
         zip(["top", *re.findall("<h2>(.*)</h2>", page)], re.split("<h2>.*</h2>", page), strict=True)

@@ -12,6 +12,7 @@ import toolkit
 from tests.reporting.by_hand import assert_says, mean_and_ends, middle_95, pooled
 from toolkit.core.inference.calibration import Calibration
 from toolkit.core.inference.diagnostics import diagnose, verdict
+from toolkit.core.inference.fit import form_of
 
 
 def said(fit):
@@ -27,7 +28,7 @@ def test_zipcode(zipcode_fit):
 
 def test_whose_belief_an_answer_rests_on(zipcode_fit, prison_fit, svi2rt_fit, pogit_fit):
     def belief(fit):
-        return fit.model.belief(fit)
+        return form_of(fit).belief(fit)
 
     assert_says(belief(zipcode_fit), 2020, *stats.beta(14.022, 9.681).interval(0.95))
     assert_says(belief(prison_fit), *expit(stats.norm(0, 0.5).interval(0.95)))

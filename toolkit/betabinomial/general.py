@@ -26,8 +26,7 @@ from scipy import stats
 from toolkit.core.arrays import Array
 from toolkit.core.inference.density import Parameters
 from toolkit.core.inference.distributions import Gamma
-from toolkit.core.inference.forms import refuse_priors
-from toolkit.core.inference.priors import with_defaults
+from toolkit.core.inference.priors import refuse_priors, with_defaults
 
 OWN_EFFECTS = {"region_level": "level_sd", "region_growth": "growth_sd"}
 OWN_TESTING = ("test_intercept", "test_growth", "testing")

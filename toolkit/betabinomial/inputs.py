@@ -1,50 +1,32 @@
 """The table that the beta-binomial model reads."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from toolkit.core.arguments import flag, one_of
-from toolkit.core.data.covariates import as_names, check_covariates, refuse_constant
+from toolkit.core.data.covariates import refuse_constant
 from toolkit.core.data.file import as_file
 from toolkit.core.data.reading import Source, read_table
 from toolkit.core.data.table import Column, Table
 from toolkit.core.errors import DataError
-from toolkit.core.inference.forms import form_options
+from toolkit.core.inference.forms import Columns
 
 from .model import days_in_a_row
+from .options import Options
 
 COUNTS = ["tests", "cases"]
-_OWN_COLUMNS = ("region", "date", "population", *COUNTS)
 _REMEDY = (
     "Correct the table, or pass bad_rows='drop' (--bad-rows drop) to leave such rows out, or "
     "bad_rows='clip' to raise negative counts to 0 and cap cases at tests."
 )
 
 
-def covariate_names(covariates: Sequence[str] | None) -> list[str]:
-    """Check the names of the covariates. A lone name need not be in a list."""
-    names = as_names("covariates", covariates)
-    check_covariates(names, _OWN_COLUMNS)
-    return names
-
-
-def read(
-    data: Source,
-    *,
-    columns: Mapping[str, str] | None = None,
-    form: str | None = None,
-    covariates: Sequence[str] = (),
-    cumulative: bool = False,
-    bad_rows: str = "refuse",
-) -> Table:
+def read(data: Source, columns: Columns, options: Options) -> Table:
     """Read and check a table with one row for each region and day, or week."""
-    one_of("bad_rows", bad_rows, ("refuse", "drop", "clip"))
-    covariates = covariate_names(covariates)
-    if flag("cumulative", cumulative):
+    covariates = list(options.covariates)
+    if options.cumulative:
         data = replace(as_file(data), cumulative=True)
     cumulative = as_file(data).cumulative
     # A negative day is a revision, which is dealt with below.
@@ -61,12 +43,12 @@ def read(
     for name in ("population", *covariates):
         table.refuse_varying(name, "region", "Give each region one value, on all of its rows.")
     outbreaks = _first_cases(table.frame)
-    if (days := days_in_a_row(table.frame)) > 1 and not form_options(form):
+    if (days := days_in_a_row(table.frame)) > 1 and not options.general:
         table.note(
             f"The rows are {days} days apart, and the paper's form takes each for a single day. If "
             f"they are totals for {days} days, use form='general', or --form general."
         )
-    _settle_bad_rows(table, bad_rows, cumulative)
+    _settle_bad_rows(table, options.bad_rows, cumulative)
     table.refuse(
         table.frame["tests"] > table.frame["population"],
         "tests",

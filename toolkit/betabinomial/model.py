@@ -25,9 +25,8 @@ from numpy.polynomial.legendre import legval
 from scipy import stats
 from scipy.special import expit, log_expit, logit
 
-from toolkit.core.arguments import flag, one_of, proportion
+from toolkit.core.arguments import proportion
 from toolkit.core.arrays import Array
-from toolkit.core.data.covariates import as_names
 from toolkit.core.inference.density import Parameters, plain_density
 from toolkit.core.inference.distributions import (
     Distribution,
@@ -36,10 +35,10 @@ from toolkit.core.inference.distributions import (
     HalfNormal,
     Normal,
 )
-from toolkit.core.inference.forms import form_options
 from toolkit.core.inference.priors import POSITIVE, PriorSet, every_prior, prior
 
 from . import general
+from .options import Options
 
 DEGREE = 3
 EFFECTS = ("constant_effect", "time_effect")
@@ -119,21 +118,6 @@ class Priors(PriorSet):
         return {"base_positivity": share}
 
 
-def check_link(link: str) -> None:
-    """Refuse a link that the model does not have."""
-    one_of("link", link, ("logit", "rate"))
-
-
-def is_general_form(form: str | None, link: str, scale_prior: bool) -> bool:
-    """Whether this is the general form, if the other options suit it."""
-    check_link(link)
-    if (chosen := bool(form_options(form))) and (
-        link != "logit" or flag("scale_prior", scale_prior)
-    ):
-        raise ValueError("The general form has the logit link and no scale prior. Leave those out.")
-    return chosen
-
-
 def priors_of(priors: Priors, is_general: bool, covariates: bool) -> dict[str, Distribution]:
     """The distributions that have a part in this form, with or without covariates."""
     absent = [*(general.ONLY_PAPER if is_general else general.ONLY_GENERAL), "base_positivity"]
@@ -169,7 +153,7 @@ def beta_binomial(count: Any, trials: Any, log_odds: Array, precision: float) ->
     return stats.betabinom.logpmf(count, trials, a, b)
 
 
-@plain_density(Priors, unit="region", time="date")
+@plain_density(Priors, Options, unit="region", time="date")
 def log_density(
     parameters: Parameters,
     data: pd.DataFrame,
@@ -183,10 +167,11 @@ def log_density(
     jacobian: bool = True,
 ) -> float:
     """The log of prior times likelihood."""
-    regions_differ, p = is_general_form(form, link, scale_prior), parameters
+    options = Options(form=form, covariates=covariates, link=link, scale_prior=scale_prior)
+    regions_differ, p = options.general, parameters
     priors, region = general.in_form(priors, regions_differ), pd.factorize(data["region"])[0]
     u, world = clocks(data, days_in_a_row(data) if regions_differ else 1)
-    x = data[as_names("covariates", covariates)].to_numpy()
+    x = data[list(options.covariates)].to_numpy()
 
     # One hidden infection rate drives both who is tested and who is positive.
     eta = legval(2 * u - 1, [p["baseline"], *p["trend"]]) + p["spread"] * world
@@ -207,6 +192,6 @@ def log_density(
     total += beta_binomial(data["cases"], data["tests"], positive, p["case_precision"]).sum()
     for name, belief in priors_of(priors, regions_differ, bool(x.size)).items():
         total += belief.logpdf(p[name]).sum()
-    if flag("scale_prior", scale_prior):
+    if options.scale_prior:
         total += scale_weight * log_scale_prior(tested, eta, jacobian).sum()
     return total

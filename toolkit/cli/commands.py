@@ -33,7 +33,7 @@ def fit(arguments: Namespace) -> int:
 
     model = models.find(arguments.model)
     file, options = gather(model, arguments)
-    tables = {f"{name}.csv": make for name, make in model.tables.items()}
+    tables = {f"{name}.csv": make for name, make in model.report.tables.items()}
     targets = [arguments.out / name for name in ("fit.nc", "summary.csv", *tables, "report.html")]
     # Another model's tables must not be left to pass for this fit's.
     outdated = [path for path in tables_named_in(targets[-1]) if path not in targets]
@@ -114,7 +114,7 @@ def _check_map(model: Any, path: Path | None, frame: Any = None) -> None:
     from toolkit.core.data.shapes import read_shapes
     from toolkit.core.drawing.maps import MAY_LACK
 
-    if model.map_figure is None:
+    if model.report.map_figure is None:
         raise ValueError(f"The {model.name} model draws no map, so leave out --map.")
     names = [] if frame is None else frame[model.keys[0]].unique()
     read_shapes(path, names, may_lack=MAY_LACK, note=partial(warn, category=DataWarning))

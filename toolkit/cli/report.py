@@ -63,10 +63,10 @@ def _figure(caption: str, plot: Callable[..., Any], *arguments: Any) -> str:
 
 
 def _map(fit: Fit, shapes: Path | None) -> str:
-    if shapes is None or fit.model.map_figure is None:
+    if shapes is None or fit.model.report.map_figure is None:
         return ""
     try:
-        return _figure(*fit.model.map_figure, fit, shapes)
+        return _figure(*fit.model.report.map_figure, fit, shapes)
     except DataError as error:  # not worth losing a finished fit for
         warn(f"The report has no map. {error}", DataWarning)
         return f"<p>The map could not be drawn. {escape(str(error))}</p>"
@@ -137,7 +137,7 @@ def report_html(
         "notes": "".join(f'<p class="note">{escape(note)}</p>' for note in fit.notes),
         "exhibits": "".join(_exhibit(*each) for each in exhibits.items()),
         "results": _table(results.rename(index=in_words)),
-        "figures": _map(fit, shapes) + "".join(_figure(*f, fit) for f in fit.model.figures),
+        "figures": _map(fit, shapes) + "".join(_figure(*f, fit) for f in fit.model.report.figures),
         "leaning": _leaning(fit),
         "priors": _table(pd.DataFrame(priors, index=["Prior", "", "To set it, --prior"]).T),
         "diagnostics": _table(

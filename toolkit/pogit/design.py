@@ -1,8 +1,8 @@
 """A checked table and its options, as the arrays that the model works on."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import product
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,8 @@ from toolkit.core.arrays import Array
 from toolkit.core.data.covariates import standardised
 from toolkit.core.data.neighbours import laplacian
 from toolkit.core.inference.fit import label_draws
-from toolkit.core.inference.forms import is_general
+
+from .options import Options
 
 TREND_DEGREE = 3
 DIMS = {
@@ -46,9 +47,9 @@ class Design:
         The model's parameters that are single numbers.
     """
 
-    def __init__(self, frame: pd.DataFrame, options: Mapping[str, Any]) -> None:
-        self.family, self.robust = options["family"], options["robust"]
-        self.general = is_general(options)
+    def __init__(self, frame: pd.DataFrame, options: Options) -> None:
+        self.family, self.robust = options.family, options.robust
+        self.general = options.general
         self.cases = frame["cases"].to_numpy(dtype="int64")
         self.population = frame["population"].to_numpy(dtype=float)
         self.area, areas = pd.factorize(frame["area"])
@@ -58,25 +59,25 @@ class Design:
         self.period = np.zeros(len(frame), dtype=int)
         if "date" in frame:
             self.coords["date"], self.period = np.unique(frame["date"], return_inverse=True)
-        self.has_map = bool(options["neighbours"])
-        self.laplacian = laplacian(options["neighbours"] or [], areas)
+        self.has_map = bool(options.neighbours)
+        self.laplacian = laplacian(cast(list[tuple[str, str]], options.neighbours or []), areas)
 
-        self.floating = list(options["floating"])
+        self.floating = list(options.floating)
         self.effects: dict[str, int] = {}
         terms, homes = [], []
         side = {"incidence": _INCIDENCE, "detection": _DETECTION}
         for role in ("incidence", "detection", "floating"):
-            if options[role]:
-                self.effects[f"{role}_effect"] = len(options[role])
-                self.coords[f"{role}_covariate"] = np.array(options[role], dtype=object)
-            for number, name in enumerate(options[role]):
+            if getattr(options, role):
+                self.effects[f"{role}_effect"] = len(getattr(options, role))
+                self.coords[f"{role}_covariate"] = np.array(getattr(options, role), dtype=object)
+            for number, name in enumerate(getattr(options, role)):
                 terms.append(standardised(frame[name]))
                 homes.append(side.get(role, number))
-        if options["trend_areas"]:
+        if options.trend_areas:
             self.effects["trend"] = TREND_DEGREE
-            terms += list(trend_terms(frame, options["trend_areas"]))
-            homes += [side.get(options["trend_in"], len(self.floating))] * TREND_DEGREE
-            self.floating += ["trend"] * (options["trend_in"] == "floating")
+            terms += list(trend_terms(frame, options.trend_areas))
+            homes += [side.get(options.trend_in, len(self.floating))] * TREND_DEGREE
+            self.floating += ["trend"] * (options.trend_in == "floating")
         self.coords["floating_term"] = np.array(self.floating, dtype=object)
         self.terms = np.array(terms, dtype=float).reshape(len(terms), len(frame))
         self._homes = np.array(homes, dtype=int)
@@ -120,7 +121,7 @@ class Design:
         return padded
 
 
-def trend_terms(frame: pd.DataFrame, areas: list[str]) -> Array:
+def trend_terms(frame: pd.DataFrame, areas: Sequence[str]) -> Array:
     """Legendre polynomials of degree 1 to 3 in time scaled to [-1, 1]; zero in other areas."""
     elapsed = frame["date"] - frame["date"].min()
     time = 2 * (elapsed / elapsed.max()).to_numpy(dtype=float) - 1

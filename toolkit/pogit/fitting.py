@@ -1,49 +1,34 @@
 """Fit the Poisson-logistic model to a table."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import Any
 
-import numpy as np
 import xarray as xr
-from numpy.random import Generator
 
 from toolkit.core.data.neighbours import Neighbours
 from toolkit.core.data.reading import Source
-from toolkit.core.data.table import Table
+from toolkit.core.inference.beliefs import Found
 from toolkit.core.inference.exhibits import by_share_found
 from toolkit.core.inference.fit import Fit
-from toolkit.core.inference.fitting import complete
-from toolkit.core.inference.forms import Found, is_general
-from toolkit.core.inference.model import Model, Prepared, Sampled, model_name
-from toolkit.core.inference.priors import priors_or_default
-from toolkit.core.memory import require_memory
-from toolkit.core.samplers.chains import Run, sampling_stream
+from toolkit.core.inference.fitting import complete, draw_prior
+from toolkit.core.inference.model import Model, Report, model_name
+from toolkit.core.inference.options import defaults_by_form
+from toolkit.core.samplers.chains import Run
 
 from .analysis import concerns
 from .analysis.answer import describe
 from .analysis.predictive import (
-    draws_for_figures,
     log_likelihood,
     posterior_predictive,
-    prior_predictive,
 )
-from .counts import draw_poisson
-from .design import TREND_DEGREE, Design
-from .inputs import ROLES, read, read_with_options
-from .kernels.density import SLOTS, build_target
-from .kernels.laplace import first_approximation
-from .kernels.likelihood import EFFECTS
-from .kernels.moves import MOVES, Kept
-from .model import PAPER_FAMILY, Priors, in_form
+from .forms import General, Paper
+from .model import Priors
+from .options import Options
 from .plots.estimates import plot_detection, plot_estimates, plot_predictive, plot_ranking
 from .plots.maps import plot_map
-from .sampler import sample
-from .simulate import simulate
-
-_CONFLICT = 0.001  # a posterior mean this far into a tail of its prior is worth a note
+from .simulation import simulate
 
 
+@defaults_by_form(Options)
 def fit(
     data: Source,
     *,
@@ -58,7 +43,7 @@ def fit(
     trend_areas: Sequence[str] = (),
     trend_in: str = "incidence",
     robust: bool = True,
-    family: str = PAPER_FAMILY,
+    family: str = "poisson",
     columns: Mapping[str, str] | None = None,
     draws: int = 1000,
     warmup: int = 300,
@@ -66,7 +51,7 @@ def fit(
     max_draws: int | None = None,
     seed: int | None = None,
     progress: bool = True,
-) -> Fit:
+) -> Fit[Priors]:
     """Estimate the cases that went unreported in each area.
 
     Parameters
@@ -124,9 +109,7 @@ def fit(
         :func:`hidden_counts`. The general form adds ``found``, which is ``reported_share``.
     """
     run = Run.checked(draws, warmup, chains, seed, progress, max_draws)
-    prepared = prepare(
-        data,
-        priors=priors,
+    options = Options(
         form=form,
         found=found,
         incidence=incidence,
@@ -138,32 +121,41 @@ def fit(
         trend_in=trend_in,
         robust=robust,
         family=family,
-        columns=columns,
     )
+    prepared = MODEL.prepare(data, columns, priors, options)
     return complete(MODEL, prepared, run)
 
 
-def prepare(
+@defaults_by_form(Options)
+def prior_predictive(
     data: Source,
     *,
-    priors: Priors | None,
-    form: str | None,
-    found: Found | None,
-    incidence: Sequence[str],
-    detection: Sequence[str],
-    floating: Sequence[str],
-    neighbours: Neighbours | None,
-    map_tolerance: float | None,
-    trend_areas: Sequence[str],
-    trend_in: str,
-    robust: bool,
-    family: str,
-    columns: Mapping[str, str] | None,
-) -> Prepared:
-    """Read the table and check the arguments of :func:`fit`, without drawing anything."""
-    priors = priors_or_default(Priors, priors)
-    priors, given = in_form(
-        priors,
+    priors: Priors | None = None,
+    form: str | None = None,
+    found: Found | None = None,
+    incidence: Sequence[str] = (),
+    detection: Sequence[str] = (),
+    floating: Sequence[str] = (),
+    neighbours: Neighbours | None = None,
+    trend_areas: Sequence[str] = (),
+    trend_in: str = "incidence",
+    robust: bool = True,
+    family: str = "poisson",
+    columns: Mapping[str, str] | None = None,
+    draws: int = 1000,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """Draw parameters from the priors, and reported cases from those.
+
+    The table gives the areas, dates and covariates; its own cases play no part. The arguments are
+    those of :func:`fit`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The posterior's variables and ``cases``, as one chain.
+    """
+    options = Options(
         form=form,
         found=found,
         incidence=incidence,
@@ -175,70 +167,11 @@ def prepare(
         robust=robust,
         family=family,
     )
-    table, options = read_with_options(data, columns, map_tolerance, **given)
-    return Prepared(
-        table,
-        priors,
-        options,
-        require_memory=partial(_require_memory, table, options),
-        sample=partial(_sample, Design(table.frame, options), priors),
-        # In the general form, such a conflict is a concern.
-        review=None if is_general(options) else partial(_note_conflict, table, priors),
-    )
+    prepared = MODEL.prepare(data, columns, priors, options)
+    return draw_prior(MODEL, prepared, draws, seed)
 
 
-def _require_memory(table: Table, options: dict[str, Any], run: Run) -> None:
-    rows = len(table.frame)
-    terms = sum(len(options[role]) for role in ROLES) + TREND_DEGREE
-    working = rows * (4 * draws_for_figures(rows) + 4 * terms + 8 * run.chains)
-    pilots = run.chains * run.warmup // 2
-    require_memory(
-        run.kept + pilots, 4 * table.frame["area"].nunique() + 50, rows=rows, working=working
-    )
-
-
-def _sample(design: Design, priors: Priors, run: Run) -> Sampled:
-    target, gaussian, log_odds = first_approximation(build_target(design, priors), design, priors)
-    kept = sample(target, gaussian, run)
-    stats = xr.Dataset(
-        {
-            "acceptance": (("chain", "move"), kept.acceptance.mean(axis=1)),
-            "laplace_log_odds": ("model", log_odds),
-        },
-        coords={"chain": np.arange(run.chains), "move": np.array(MOVES, dtype=object)},
-    )
-    return Sampled(design.label(_named(kept, design, sampling_stream(run.seed, 1))), stats)
-
-
-def _named(kept: Kept, design: Design, rng: Generator) -> dict[str, Any]:
-    """The sampler's arrays under the posterior's names."""
-    named: dict[str, Any] = {name: kept.values[..., SLOTS[name]] for name in design.scalars}
-    first = EFFECTS
-    for name, size in design.effects.items():
-        named[name], first = kept.values[..., first : first + size], first + size
-    if design.floating:
-        named["in_incidence"] = design.models()[kept.model[..., 0].astype(int)].astype("int64")
-    found, missed = np.moveaxis(kept.expected, -1, 0)
-    named["expected_unreported"] = missed * (1 - named.get("zero_inflation", 0.0))
-    named["reported_share"] = found / (found + missed)
-    if design.has_map:
-        named["structured_effect"] = kept.structured
-    named["unstructured_effect"] = kept.unstructured
-    named["missed_cases"] = draw_poisson(kept.missed_mean, rng)
-    return named
-
-
-def _note_conflict(table: Table, priors: Priors, posterior: xr.Dataset) -> None:
-    mean = float(posterior["detection_intercept"].mean())
-    if not _CONFLICT < priors.detection_intercept.cdf(mean) < 1 - _CONFLICT:
-        table.notes.append(
-            f"detection_intercept came out at {mean:.2f}, far into a tail of its prior. Counts "
-            "move it only through the assumed shape of the detection curve, so the level of "
-            "under-reporting rests on that shape. Compare other families and covariates."
-        )
-
-
-MODEL = Model(
+MODEL: Model[Priors, Options] = Model(
     name=model_name(__name__),
     title="Poisson-logistic model",
     keys=("area", "date"),
@@ -261,29 +194,28 @@ MODEL = Model(
     ),
     monitored=("structured_effect", "unstructured_effect"),
     priors=Priors,
-    read=read,
+    options=Options,
+    form=Paper(),
+    general_form=General(),
     simulate=simulate,
-    prepare=prepare,
     fit=fit,
     prior_predictive=prior_predictive,
     posterior_predictive=posterior_predictive,
     log_likelihood=log_likelihood,
     describe=describe,
-    belief=concerns.belief,
-    checks=concerns.checks,
-    remedy=concerns.remedy,
-    paper_options={"family": PAPER_FAMILY},
-    words=concerns.WORDS,
-    answers=concerns.answers,
-    assumptions=concerns.assumptions,
-    tables={"share_found": by_share_found},
-    figures=(
-        ("The areas with the most missed cases", plot_ranking),
-        ("The share of cases reported: the posterior against the prior", plot_detection),
-        ("Reported cases against the estimate of all cases", plot_estimates),
-        ("Reported cases against those that the fitted model predicts", plot_predictive),
+    report=Report(
+        words=concerns.WORDS,
+        figures=(
+            ("The areas with the most missed cases", plot_ranking),
+            ("The share of cases reported: the posterior against the prior", plot_detection),
+            ("Reported cases against the estimate of all cases", plot_estimates),
+            ("Reported cases against those that the fitted model predicts", plot_predictive),
+        ),
+        map_figure=("Reported and missed cases on the map", plot_map),
+        tables={"share_found": by_share_found},
+        answers=concerns.answers,
+        assumptions=concerns.assumptions,
     ),
-    map_figure=("Reported and missed cases on the map", plot_map),
     example={
         "found": [0.5, 0.85],
         "incidence": ["contacts"],

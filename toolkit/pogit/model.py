@@ -19,7 +19,7 @@ The general form is the same model with other defaults: see `in_form`.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,17 +28,11 @@ from scipy import stats
 from scipy.sparse.csgraph import connected_components
 from scipy.special import expit
 
-from toolkit.core.arguments import flag, proportion
+from toolkit.core.arguments import proportion
 from toolkit.core.arrays import Array
+from toolkit.core.inference.beliefs import log_odds_found, require_one_belief
 from toolkit.core.inference.density import Parameters, plain_density
 from toolkit.core.inference.distributions import Beta, Distribution, Exponential, HalfNormal, Normal
-from toolkit.core.inference.forms import (
-    UsualWord,
-    form_options,
-    log_odds_found,
-    require_one_belief,
-    unless_chosen,
-)
 from toolkit.core.inference.priors import (
     POSITIVE,
     PROBABILITY,
@@ -49,10 +43,10 @@ from toolkit.core.inference.priors import (
 )
 
 from .design import Design
-from .inputs import options_for
+from .inputs import for_frame
+from .options import Options
 
 Draws = Mapping[str, Any]  # posterior variables, each with one leading axis of draws
-PAPER_FAMILY = UsualWord("poisson")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -106,20 +100,18 @@ class Priors(PriorSet):
         return {"incidence_probability": chance}
 
 
-def in_form(priors: Priors, **options: Any) -> tuple[Priors, dict[str, Any]]:
+def in_form(priors: Priors, options: Options) -> tuple[Priors, Options]:
     """The priors and the options, with the defaults of the form that they ask for.
 
-    In the general form a belief sets the detection intercept. Counts are negative binomial, since
-    real ones are noisier than Poisson. And no coin puts a floor under a low belief.
+    In the general form a belief sets the detection intercept, and no coin puts a floor under a low
+    belief unless the user gives a prior for it.
     """
-    general = form_options(options.get("form"), options.get("found"))
-    if not general:
+    if not options.general:
         return with_defaults(priors, {}), options
-    require_one_belief(priors, general["found"])
-    coin = flag("robust", options.get("robust", True)) and "guessing" in chosen_by_user(priors)
-    family = unless_chosen(options.get("family", PAPER_FAMILY), "negbin")
-    priors = with_defaults(priors, {"detection_intercept": log_odds_found(general["found"])})
-    return priors, options | {"family": family, "robust": coin}
+    require_one_belief(priors, options.found)
+    coin = options.robust and "guessing" in chosen_by_user(priors)
+    priors = with_defaults(priors, {"detection_intercept": log_odds_found(options.found)})
+    return priors, replace(options, robust=coin)
 
 
 def rates(design: Design, draws: Draws) -> tuple[Array, Array]:
@@ -147,7 +139,7 @@ def log_probability(cases: Any, mean: Array, draws: Draws) -> Array:
     return poisson
 
 
-@plain_density(Priors, unit="area", time="date")
+@plain_density(Priors, Options, unit="area", time="date")
 def log_density(
     parameters: Parameters, data: pd.DataFrame, priors: Any = None, **options: Any
 ) -> float:
@@ -155,8 +147,8 @@ def log_density(
 
     The structured effects must sum to zero in each connected part of the map.
     """
-    priors, options = in_form(priors, **options)
-    design = Design(data, options_for(data, options))
+    priors, checked = in_form(priors, Options(**options))
+    design = Design(data, for_frame(checked, data))
     names = [*design.scalars, *design.effects]
     total = sum(getattr(priors, name).logpdf(parameters[name]).sum() for name in names)
 

@@ -10,7 +10,7 @@ puts a column of ones before its covariates. A facility's *coefficients* are the
 slope and the effects, in that order.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -20,18 +20,14 @@ import pandas as pd
 import xarray as xr
 from scipy.special import log_expit
 
-from toolkit.core.arguments import whole_number
 from toolkit.core.arrays import Array
-from toolkit.core.errors import DataError
 from toolkit.core.inference.fit import Fit, label_draws, require_fit
-from toolkit.core.inference.forms import form_options
 from toolkit.core.inference.priors import chosen_by_user
 
-from .inputs import covariates_of, link_of
+from .options import Options
 
 INTERCEPT, SLOPE, EFFECTS = range(3)
 LOG_LINK_PARAMETERS = ("intercept", "slope", "reporting_intercept")
-MOST_LAGS = 104  # the time for a draw grows with the fourth power of the order
 WEEKLY = ("facility", "week")
 
 
@@ -78,22 +74,15 @@ class Design:
     """
 
     def __init__(
-        self,
-        table: pd.DataFrame,
-        link: str,
-        order: int,
-        reporting: Sequence[str] | None,
-        signal_scale: float,
-        fitted: Mapping[str, int] | None = None,
-        form: Any = None,
-        found: Any = None,
+        self, table: pd.DataFrame, options: Options, fitted: Mapping[str, int] | None = None
     ) -> None:
-        self.general, link = form_options(form, found), link_of(link, form, found)
         self.table = table.reset_index(drop=True)
-        self.link, self.order = link, whole_number("order", order, 1)
-        if self.order > MOST_LAGS:
-            raise DataError(f"order is {order:,}, and the limit is {MOST_LAGS}. Try 1 or 2.")
-        self.reporting, self.signal_scale = covariates_of(link, reporting), float(signal_scale)
+        self.options = options
+        self.general = options.general
+        self.link = options.link
+        self.order = options.order
+        self.reporting = options.covariates
+        self.signal_scale = options.signal_scale
         self.facilities = [
             self._facility(str(name), rows, fitted[str(name)] if fitted else len(rows))
             for name, rows in self.table.groupby("facility", sort=False)
@@ -103,15 +92,7 @@ class Design:
     def of(cls, fit: Fit) -> "Design":
         """The design behind a fit."""
         require_fit(fit, __name__)
-        names = ("link", "order", "reporting", "signal_scale")
-        general: dict[str, Any] = {name: fit.options.get(name) for name in ("form", "found")}
-        return cls(fit.data, *(fit.options[name] for name in names), **general)
-
-    @property
-    def options(self) -> dict[str, Any]:
-        """The arguments that define the model."""
-        names = ("link", "order", "reporting", "signal_scale")
-        return {name: getattr(self, name) for name in names} | self.general
+        return cls(fit.data, Options.of(fit))
 
     @cached_property
     def weeks(self) -> pd.Index:
@@ -144,7 +125,7 @@ class Design:
 
     def by_reports(self, priors: Any) -> bool:
         """Whether the prior for ``reported_intercept`` stands in for that for ``intercept``."""
-        return bool(self.general) and "intercept" not in chosen_by_user(priors)
+        return self.general and "intercept" not in chosen_by_user(priors)
 
     def coefficient_priors(self, priors: Any, share: float = 0.0) -> tuple[Array, Array]:
         """The prior means and sds of a facility's coefficients. An sd of 0 marks a fixed one.

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from toolkit.core.arguments import flag, one_of, positive_number
-from toolkit.core.data.covariates import as_names, check_covariates
 from toolkit.core.data.reading import Source, read_table
 from toolkit.core.data.table import Column, Table, listing, show
 from toolkit.core.errors import DataError
-from toolkit.core.inference.forms import TO_GENERAL, UsualWord, form_options, unless_chosen
+from toolkit.core.inference.forms import TO_GENERAL, Columns
 
+from .options import Options
 from .weeks import (
     KEYS,
     add_up_days,
@@ -23,7 +22,6 @@ from .weeks import (
     share_out_rises,
 )
 
-PAPER_LINK = UsualWord("linear")
 _WEEK = pd.Timedelta(days=7)
 _LONGEST_GAP = 260  # weeks; a longer one is surely a slip of the pen
 _HIGHEST_LEVEL = 100.0
@@ -31,40 +29,11 @@ _MOST_CASES = 1e9  # beyond this, rounding error would creep into the likelihood
 _NEEDS = {"population": ["population"], "occupancy": ["population", "capacity"]}
 
 
-def link_of(link: str, form: Any, found: Any) -> str:
-    """The link, which in the general form is the log link."""
-    link = one_of("link", link, ("linear", "log"))
-    if form_options(form, found) and (link := unless_chosen(link, "log")) != "log":
-        raise ValueError("The general form has the log link, so leave out link.")
-    return str(link)
-
-
-def covariates_of(link: str, reporting: Sequence[str] | None) -> list[str]:
-    """Check the options, and return the names of the reporting covariates."""
-    one_of("link", link, ("linear", "log"))
-    if reporting is None:
-        return ["population", "occupancy"] if link == "linear" else []
-    names = as_names("reporting", reporting)
-    check_covariates(names, (*KEYS, "cases"), kind="reporting covariate")
-    return names
-
-
-def read(
-    data: Source,
-    *,
-    columns: Mapping[str, str] | None = None,
-    form: str | None = None,
-    found: Any = None,
-    link: str = PAPER_LINK,
-    reporting: Sequence[str] | None = None,
-    signal_scale: float = 1000.0,
-    daily_cases: bool = False,
-    week_starts: str | None = None,
-) -> Table:
+def read(data: Source, columns: Columns, options: Options) -> Table:
     """Read and check a table of facilities and weeks. A week that is absent gets a blank row."""
-    link = link_of(link, form, found)
-    covariates, daily_cases = covariates_of(link, reporting), flag("daily_cases", daily_cases)
-    table = read_rows(data, columns, covariates, link, signal_scale)
+    link = options.link
+    covariates = options.covariates
+    table = read_rows(data, columns, covariates, link, options.signal_scale)
     frame = table.frame
     for name in ("cases", "wastewater", *_sources(covariates)):
         empty = frame.groupby("facility")[name].transform("count") == 0
@@ -81,12 +50,12 @@ def read(
         )
     if frame["week"].dtype.kind == "M":
         refuse_months(table)
-        weekday = first_weekday(table, week_starts)
-        if summed := daily_cases or table.file.cumulative:
+        weekday = first_weekday(table, options.week_starts)
+        if summed := options.daily_cases or table.file.cumulative:
             add_up_days(table, weekday)
         align_dates(table, weekday)
         merge_repeats(table, summed)
-    elif daily_cases or week_starts is not None:
+    elif options.daily_cases or options.week_starts is not None:
         raise DataError("daily_cases and week_starts need dates in the column 'week', not numbers.")
     complete(table, link, covariates)
     if table.file.cumulative:
@@ -105,7 +74,6 @@ def read_rows(
     counted: bool = True,
 ) -> Table:
     """Read and check the rows as they stand. Without ``counted``, ``cases`` may be absent."""
-    signal_scale = positive_number("signal_scale", signal_scale)
     needed = _sources(covariates)
     advice = (
         "It is a reporting covariate; choose others with reporting=[...], or use the general form."

@@ -15,7 +15,7 @@ The general form has the log link, and one ``reporting_intercept`` for all facil
 wrong belief about it does not average away. See `in_form`.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,13 +27,13 @@ from scipy.special import betaln, log_expit
 
 from toolkit.core.arguments import positive_number
 from toolkit.core.arrays import Array
+from toolkit.core.inference.beliefs import Found, log_odds_found, require_one_belief
 from toolkit.core.inference.density import Parameters, logit_normal, plain_density
 from toolkit.core.inference.distributions import Normal
-from toolkit.core.inference.forms import Found, log_odds_found, require_one_belief
 from toolkit.core.inference.priors import PriorSet, chosen_by_user, prior, with_defaults
 
 from .design import LOG_LINK_PARAMETERS, Design
-from .inputs import PAPER_LINK
+from .options import Options
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -86,14 +86,14 @@ class Priors(PriorSet):
         return {name: positive_number(name, getattr(self, name)) for name in names}
 
 
-def in_form(priors: Priors, general: Mapping[str, Any]) -> Priors:
+def in_form(priors: Priors, options: Options) -> Priors:
     """The user's own priors, and for the rest those of the form that these options record."""
-    if not general:
+    if not options.general:
         return with_defaults(priors, {})
     if {"intercept", "reported_intercept"} <= chosen_by_user(priors):
         raise ValueError("Set a prior for intercept or for reported_intercept, but not both.")
-    require_one_belief(priors, general["found"])
-    defaults = {"reporting_intercept": log_odds_found(general["found"]), "reporting_sd": 0.01}
+    require_one_belief(priors, options.found)
+    defaults = {"reporting_intercept": log_odds_found(options.found), "reporting_sd": 0.01}
     return with_defaults(priors, defaults)
 
 
@@ -117,7 +117,7 @@ def log_probability(count: Any, shape: float, log_odds: Any) -> Any:
     return ways + count * log_expit(log_odds) + shape * log_expit(-log_odds)
 
 
-@plain_density(Priors, unit="facility", time="week")
+@plain_density(Priors, Options, unit="facility", time="week")
 def log_density(
     parameters: Parameters,
     data: pd.DataFrame,
@@ -125,14 +125,22 @@ def log_density(
     *,
     form: str | None = None,
     found: Found | None = None,
-    link: str = PAPER_LINK,
+    link: str = "linear",
     order: int = 1,
     reporting: Sequence[str] | None = None,
     signal_scale: float = 1000.0,
 ) -> float:
     """The log of prior times likelihood, with the true cases summed out."""
-    design = Design(data, link, order, reporting, signal_scale, form=form, found=found)
-    priors, total = in_form(priors, design.general), 0.0
+    options = Options(
+        form=form,
+        found=found,
+        link=link,
+        order=order,
+        reporting=reporting,
+        signal_scale=signal_scale,
+    )
+    design = Design(data, options)
+    priors, total = in_form(priors, options), 0.0
     if design.general:
         total += priors.reporting_intercept.logpdf(parameters["reporting_intercept"])
     for s, facility in enumerate(design.facilities):

@@ -1,34 +1,27 @@
 """Fit the SVI2RT model to a serosurvey."""
 
 from collections.abc import Mapping
-from functools import partial
 
-import numpy as np
-import pandas as pd
+import xarray as xr
 
 from toolkit.core.data.reading import Source
-from toolkit.core.inference.fit import Fit, label_draws
-from toolkit.core.inference.fitting import complete
-from toolkit.core.inference.model import Model, Prepared, Sampled, model_name
-from toolkit.core.inference.priors import every_prior, priors_or_default
-from toolkit.core.memory import require_memory
-from toolkit.core.samplers.chains import Run, run_chains, seeded
-from toolkit.core.samplers.ensemble import ensemble_statistics
+from toolkit.core.inference.fit import Fit
+from toolkit.core.inference.fitting import complete, draw_prior
+from toolkit.core.inference.model import Model, Report, model_name
+from toolkit.core.inference.options import defaults_by_form
+from toolkit.core.samplers.chains import Run
 
 from .analysis import concerns
-from .analysis.epidemic import course_of
-from .analysis.predictive import describe, log_likelihood, posterior_predictive, prior_predictive
+from .analysis.predictive import describe, log_likelihood, posterior_predictive
 from .analysis.scenarios import what_ifs
-from .general import in_form
-from .inputs import PAPER_ADVANTAGE, PAPER_RATE, PAPER_SEED, Assumptions, first_day, read
-from .kernels.density import Target
-from .model import PARAMETERS, PER_DATE, Priors
+from .forms import General, Paper
+from .model import PARAMETERS, Priors
+from .options import PAPER_RATE, Options
 from .plots.epidemic import plot_parameters, plot_predictive, plot_survey, plot_variants
-from .sampler import sample_chain
-from .simulate import simulate
-from .solver import Course, draw_parameters, estimated, quantities
+from .simulation import simulate
 
 
+@defaults_by_form(Options)
 def fit(
     data: Source,
     *,
@@ -36,8 +29,8 @@ def fit(
     form: str | None = None,
     vaccination_rate: float | None = None,
     coverage: Mapping[str, float] | None = None,
-    variant_advantage: float = PAPER_ADVANTAGE,
-    variant_seed: float = PAPER_SEED,
+    variant_advantage: float = 1.5,
+    variant_seed: float = 0.001,
     start: str | None = None,
     columns: Mapping[str, str] | None = None,
     draws: int = 1000,
@@ -46,7 +39,7 @@ def fit(
     max_draws: int | None = None,
     seed: int | None = None,
     progress: bool = True,
-) -> Fit:
+) -> Fit[Priors]:
     """Estimate an epidemic's course from repeated antibody tests.
 
     Parameters
@@ -93,75 +86,62 @@ def fit(
         ``vaccinated_risk``, and its rates of transmission are those of day 0.
     """
     run = Run.checked(draws, warmup, chains, seed, progress, max_draws)
-    prepared = prepare(
-        data,
-        priors=priors,
+    options = Options(
         form=form,
         vaccination_rate=vaccination_rate,
         coverage=coverage,
         variant_advantage=variant_advantage,
         variant_seed=variant_seed,
         start=start,
-        columns=columns,
     )
+    prepared = MODEL.prepare(data, columns, priors, options)
     return complete(MODEL, prepared, run)
 
 
-def prepare(
+@defaults_by_form(Options)
+def prior_predictive(
     data: Source,
     *,
-    priors: Priors | None,
-    form: str | None,
-    vaccination_rate: float | None,
-    coverage: Mapping[str, float] | None,
-    variant_advantage: float,
-    variant_seed: float,
-    start: str | None,
-    columns: Mapping[str, str] | None,
-) -> Prepared:
-    """Read the table and check the arguments of :func:`fit`, without drawing anything."""
-    priors = priors_or_default(Priors, priors)
-    table = read(data, columns=columns, start=start)
-    assumed = Assumptions.checked(
-        first_day(table, start), vaccination_rate, coverage, variant_advantage, variant_seed, form
+    priors: Priors | None = None,
+    form: str | None = None,
+    vaccination_rate: float | None = None,
+    coverage: Mapping[str, float] | None = None,
+    variant_advantage: float = 1.5,
+    variant_seed: float = 0.001,
+    start: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    draws: int = 1000,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """Draw parameters from the priors, and a survey's results from those.
+
+    Parameters
+    ----------
+    data
+        Gives the dates and the numbers tested. Its own positives play no part.
+    priors, form, vaccination_rate, coverage, variant_advantage, variant_seed, start, columns, seed
+        As in :func:`fit`.
+    draws
+        How many surveys to draw.
+
+    Returns
+    -------
+    xarray.Dataset
+        The posterior's variables and ``positive``, as one chain.
+    """
+    options = Options(
+        form=form,
+        vaccination_rate=vaccination_rate,
+        coverage=coverage,
+        variant_advantage=variant_advantage,
+        variant_seed=variant_seed,
+        start=start,
     )
-    priors = in_form(priors, assumed.general)
-    dates = table.frame["date"]
-    course = Course.of(assumed, dates)
-    target = Target.of(table.frame, assumed.days(dates), priors, assumed.general)
-    draw_parameters(priors, course, 1, seeded(0))  # only to refuse impossible priors
-    return Prepared(
-        table,
-        priors,
-        options=assumed.options(),
-        require_memory=partial(_require_memory, target),
-        sample=partial(_sample, target, course, priors, dates),
-    )
+    prepared = MODEL.prepare(data, columns, priors, options)
+    return draw_prior(MODEL, prepared, draws, seed)
 
 
-def _require_memory(target: Target, run: Run) -> None:
-    rounds = len(target.days)
-    # The figures follow every draw through each day, and warm-up keeps where its walkers went.
-    working = 20 * run.kept * (target.days[-1] + 1.0) + 150 * run.warmup
-    require_memory(run.kept, len(PARAMETERS) + 2 * rounds, rows=rounds, working=working)
-
-
-def _sample(target: Target, course: Course, priors: Priors, dates: pd.Series, run: Run) -> Sampled:
-    chain = partial(sample_chain, target, course, priors, run)
-    # emcee's own bookkeeping is in Python, so threads would only queue for the interpreter.
-    ensembles = run_chains(chain, run, threads=False)
-    parameters = np.stack([ensemble.draws for ensemble in ensembles])
-    arrays = quantities(parameters, course, target.days)
-    posterior = label_draws(arrays, PER_DATE, {"date": dates})
-    return Sampled(posterior, ensemble_statistics(ensembles))
-
-
-def _unused_priors(fit: Fit) -> list[str]:
-    used = dict(estimated(fit.priors, course_of(fit).periods))
-    return [name for name in every_prior(fit.priors) if name not in used]
-
-
-MODEL = Model(
+MODEL: Model[Priors, Options] = Model(
     name=model_name(__name__),
     title="SVI2RT model",
     keys=("date",),
@@ -169,32 +149,27 @@ MODEL = Model(
     headline=("ever_infected", "reproduction_number", *PARAMETERS),
     monitored=("growth",),
     priors=Priors,
-    read=read,
+    options=Options,
+    form=Paper(),
+    general_form=General(),
     simulate=simulate,
-    prepare=prepare,
     fit=fit,
     prior_predictive=prior_predictive,
     posterior_predictive=posterior_predictive,
     log_likelihood=log_likelihood,
     describe=describe,
-    belief=concerns.belief,
-    remedy=concerns.remedy,
-    words=concerns.WORDS,
-    answers=concerns.answers,
-    assumptions=concerns.assumptions,
-    tables={"counterfactuals": what_ifs},
-    unused_priors=_unused_priors,
-    paper_options={
-        "vaccination_rate": PAPER_RATE,
-        "variant_advantage": PAPER_ADVANTAGE,
-        "variant_seed": PAPER_SEED,
-    },
+    report=Report(
+        words=concerns.WORDS,
+        figures=(
+            ("Positive tests, and the estimated share with antibodies", plot_survey),
+            ("The share infected with each variant", plot_variants),
+            ("Each parameter's posterior against its prior", plot_parameters),
+            ("Positive tests against those that the fitted model predicts", plot_predictive),
+        ),
+        tables={"counterfactuals": what_ifs},
+        answers=concerns.answers,
+        assumptions=concerns.assumptions,
+    ),
     example={"form": "general", "vaccination_rate": PAPER_RATE, "variant_advantage": 1.5},
     example_truth={"sensitivity": 0.9, "specificity": 0.99},
-    figures=(
-        ("Positive tests, and the estimated share with antibodies", plot_survey),
-        ("The share infected with each variant", plot_variants),
-        ("Each parameter's posterior against its prior", plot_parameters),
-        ("Positive tests against those that the fitted model predicts", plot_predictive),
-    ),
 )

@@ -28,8 +28,8 @@ from toolkit.core.inference.priors import POSITIVE, PROBABILITY, PriorSet, prior
 from toolkit.core.inference.surveys import as_belief
 
 from . import general
-from .inputs import PAPER_ADVANTAGE, PAPER_SEED, Assumptions
 from .kernels.runge_kutta import FASTEST_RATE, Setting
+from .options import Options
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -109,7 +109,7 @@ def equations(day: float, state: Array, rates: Parameters, setting: Setting) -> 
     ]
 
 
-@plain_density(Priors, time="date")
+@plain_density(Priors, Options, time="date")
 def log_density(
     parameters: Parameters,
     data: pd.DataFrame,
@@ -118,19 +118,19 @@ def log_density(
     form: str | None = None,
     vaccination_rate: float | None = None,
     coverage: Mapping[str, float] | None = None,
-    variant_advantage: float = PAPER_ADVANTAGE,
-    variant_seed: float = PAPER_SEED,
+    variant_advantage: float = 1.5,
+    variant_seed: float = 0.001,
     start: str | None = None,
 ) -> float:
     """The log of prior times likelihood, with the equations solved by SciPy."""
-    assumed = Assumptions.checked(
-        start or data["date"].min(),
-        vaccination_rate,
-        coverage,
-        variant_advantage,
-        variant_seed,
-        form,
-    )
+    assumed = Options(
+        form=form,
+        start=start,
+        vaccination_rate=vaccination_rate,
+        coverage=coverage,
+        variant_advantage=variant_advantage,
+        variant_seed=variant_seed,
+    ).for_survey(data["date"])
     setting, days = assumed.setting(), assumed.days(data["date"])
     priors, variant_seed = general.in_form(priors, assumed.general), assumed.variant_seed
     if assumed.general:

@@ -12,10 +12,10 @@ from toolkit.core.inference.distributions import Distribution
 from toolkit.core.inference.priors import chosen_by_user
 
 from .general import free_priors, periods_of
-from .inputs import Assumptions
 from .kernels.runge_kutta import COMPARTMENTS, FASTEST_RATE, PSI, RHO, Setting, possible, solve_each
 from .kernels.steering import GROWTH, Periods, complete_each, solve_steered, steer
 from .model import PARAMETERS, Priors
+from .options import Options
 
 
 class Course(NamedTuple):
@@ -26,7 +26,7 @@ class Course(NamedTuple):
     last: int  # the survey's last day
 
     @classmethod
-    def of(cls, assumed: Assumptions, dates: Any) -> "Course":
+    def of(cls, assumed: Options, dates: Any) -> "Course":
         """That of a survey on these dates. In the paper's form it has no periods."""
         days = assumed.days(dates)
         periods = periods_of(days) if assumed.general else Periods()

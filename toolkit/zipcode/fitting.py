@@ -1,42 +1,26 @@
 """Fit the ZIP-code model to a table."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
-from typing import Any
+from collections.abc import Mapping
 
-import numpy as np
-import pandas as pd
-from numpy.random import Generator
-from scipy.special import betainc
+import xarray as xr
 
-from toolkit.core.arrays import Array
 from toolkit.core.data.reading import Source
-from toolkit.core.data.table import Table
+from toolkit.core.inference.beliefs import Found
 from toolkit.core.inference.exhibits import by_share_found
-from toolkit.core.inference.fit import Fit, label_draws
-from toolkit.core.inference.fitting import complete
-from toolkit.core.inference.forms import Found, is_general
-from toolkit.core.inference.model import Exhibit, Model, Prepared, Sampled, model_name
-from toolkit.core.inference.priors import every_prior, priors_or_default, with_defaults
-from toolkit.core.memory import require_memory
-from toolkit.core.samplers.chains import Run, Tick, run_chains, stack
+from toolkit.core.inference.fit import Fit
+from toolkit.core.inference.fitting import complete, draw_prior
+from toolkit.core.inference.model import Exhibit, Model, Report, model_name
+from toolkit.core.samplers.chains import Run
 
-from . import general_sampler
-from .analysis.answer import WORDS, answers, assumptions, belief, checks, describe, remedy
-from .analysis.predictive import log_likelihood, posterior_predictive, prior_predictive
-from .general import SURVEY_ACCURACY, general_priors, shared_priors, with_totals
-from .inputs import Survey, general_options, read
-from .kernels.general_density import NAMES, Target
-from .kernels.general_moves import find_start
-from .model import PER_AREA, Priors, draw_true_cases
+from .analysis.answer import WORDS, answers, assumptions, describe
+from .analysis.predictive import log_likelihood, posterior_predictive
+from .forms import General, Paper
+from .kernels.general_density import NAMES
+from .model import Priors
+from .options import Options
 from .plots.areas import plot_areas, plot_map, plot_predictive
 from .plots.priors import plot_sensitivity, plot_shared
-from .sampler import sample_chain, schedule
-from .simulate import simulate
-
-# Sweeps times areas in a chain. For fewer, threads cost more than they save.
-_WORTH_THREADS = 200_000
-_KEPT_FOR_AN_AREA = 4  # prevalence, sensitivity, and the true and the missed cases
+from .simulation import simulate
 
 
 def fit(
@@ -54,7 +38,7 @@ def fit(
     max_draws: int | None = None,
     seed: int | None = None,
     progress: bool = True,
-) -> Fit:
+) -> Fit[Priors]:
     """Estimate each area's true prevalence from its reported cases.
 
     Parameters
@@ -96,116 +80,50 @@ def fit(
         ``effect`` and ``precision``. The general form adds ``found`` and its own parameters.
     """
     run = Run.checked(draws, warmup, chains, seed, progress, max_draws)
-    prepared = prepare(
-        data,
-        priors=priors,
-        form=form,
-        found=found,
-        survey=survey,
-        prevalence_model=prevalence_model,
-        columns=columns,
-    )
+    options = Options(form=form, found=found, survey=survey, prevalence_model=prevalence_model)
+    prepared = MODEL.prepare(data, columns, priors, options)
     return complete(MODEL, prepared, run)
 
 
-def prepare(
+def prior_predictive(
     data: Source,
     *,
-    priors: Priors | None,
-    form: str | None,
-    found: Found | None,
-    survey: Source | None,
-    prevalence_model: str,
-    columns: Mapping[str, str] | None,
-) -> Prepared:
-    """Read the table and check the arguments of :func:`fit`, without drawing anything."""
-    priors = priors_or_default(Priors, priors)
-    table = read(
-        data,
-        columns=columns,
-        prevalence_model=prevalence_model,
-        form=form,
-        found=found,
-        survey=survey,
-    )
-    frame = table.frame
-    general = general_options(frame, table.notes, columns, form, found, survey)
-    priors = general_priors(priors, general) if general else with_defaults(priors, {})
-    if prevalence_model == "uniform":
-        _note_impossible_rates(table, priors)
-    return Prepared(
-        table,
-        priors,
-        options={"prevalence_model": prevalence_model} | general,
-        require_memory=partial(_require_memory, len(frame)),
-        sample=partial(_sample, frame, priors, prevalence_model == "regression", general),
-    )
+    priors: Priors | None = None,
+    form: str | None = None,
+    found: Found | None = None,
+    survey: Source | None = None,
+    prevalence_model: str = "regression",
+    columns: Mapping[str, str] | None = None,
+    draws: int = 1000,
+    seed: int | None = None,
+) -> xr.Dataset:
+    """Draw parameters from the priors, and reported cases from those.
 
+    Parameters
+    ----------
+    data, priors, form, found, survey, prevalence_model, columns
+        As in :func:`fit`. The table gives the areas; its own cases play no part.
+    draws
+        How many cities to draw.
+    seed
+        The same seed gives the same draws on the same machine.
 
-def _require_memory(areas: int, run: Run) -> None:
-    require_memory(run.kept, _KEPT_FOR_AN_AREA * areas, rows=areas)
-
-
-def _sample(
-    frame: pd.DataFrame, priors: Priors, regression: bool, general: Mapping[str, Any], run: Run
-) -> Sampled:
-    cases = frame["cases"].to_numpy()
-    population = frame["population"].to_numpy()
-    draw: Callable[[Generator, Tick], dict[str, Array]]
-    if general:
-        target = Target.of(frame, priors, Survey.of(frame, general))
-        draw = partial(general_sampler.sample_chain, target, find_start(target, priors), run)
-    else:
-        draw = partial(sample_chain, frame, priors, regression, run)
-
-    def chain(rng: Generator, tick: Tick) -> dict[str, Array]:
-        sampled = with_totals(draw(rng, tick), population) if general else draw(rng, tick)
-        prevalence, specificity = sampled["prevalence"], sampled.get("specificity", np.ones(1))
-        infected = draw_true_cases(
-            cases, population, prevalence, sampled["sensitivity"], specificity[:, None], rng
-        )
-        city = np.average(prevalence, axis=1, weights=population)
-        hidden = {"true_cases": infected, "missed_cases": infected - cases}
-        return {"city_prevalence": city, **sampled, **hidden}
-
-    work = (run.warmup + run.draws) * schedule(frame, priors).sweeps * len(cases)
-    chains = run_chains(chain, run, threads=bool(general) or work > _WORTH_THREADS)
-    return Sampled(label_draws(stack(chains), PER_AREA, {"zip": frame["zip"]}))
-
-
-def _simulated_survey(table: pd.DataFrame, options: Mapping[str, Any], draw: Any) -> dict[str, Any]:
-    if "survey_positive" not in draw:
-        return {}
-    rows = general_options(table, survey=options["survey"])["survey"]
-    return {"survey": rows | {"positive": draw["survey_positive"].to_numpy()}}
+    Returns
+    -------
+    xarray.Dataset
+        The posterior's variables and ``cases``, as one chain; and with a survey,
+        ``survey_positive`` for each ``survey_row``.
+    """
+    options = Options(form=form, found=found, survey=survey, prevalence_model=prevalence_model)
+    prepared = MODEL.prepare(data, columns, priors, options)
+    return draw_prior(MODEL, prepared, draws, seed)
 
 
 def _by_share_found(fit: Fit) -> Exhibit:
     return by_share_found(fit, fit.data["population"].sum())
 
 
-def _unused_priors(fit: Fit) -> list[str]:
-    if not is_general(fit.options):
-        return [*SURVEY_ACCURACY, *["prevalence"] * ("intercept" in fit.posterior)]
-    surveyed = "survey" in fit.options
-    used = [*shared_priors(fit.priors, fit.data, surveyed), *SURVEY_ACCURACY * surveyed]
-    return [name for name in every_prior(fit.priors) if name not in used]
-
-
-def _note_impossible_rates(table: Table, priors: Priors) -> None:
-    highest = priors.prevalence.support()[1]
-    cases, population = table.frame["cases"], table.frame["population"]
-    beyond = betainc(cases, population - cases + 1, highest) < 1e-4  # a binomial's upper tail
-    if beyond.any():
-        table.note(
-            f"The prior caps prevalence at {highest:.3g}, yet more than that share is reported in "
-            f"{table.places(beyond)}. The model must call the excess false positives. If it is "
-            "real, widen it with Priors(prevalence=Uniform(0, 0.5)), or --prior "
-            '"prevalence=Uniform(0, 0.5)".'
-        )
-
-
-MODEL = Model(
+MODEL: Model[Priors, Options] = Model(
     name=model_name(__name__),
     title="ZIP-code model",
     keys=("zip",),
@@ -213,30 +131,28 @@ MODEL = Model(
     headline=("city_prevalence", "found", "specificity", "intercept", "effect", "precision"),
     monitored=("prevalence", "sensitivity", *NAMES),
     priors=Priors,
-    read=read,
+    options=Options,
+    form=Paper(),
+    general_form=General(),
     simulate=simulate,
-    prepare=prepare,
     fit=fit,
     prior_predictive=prior_predictive,
     posterior_predictive=posterior_predictive,
     log_likelihood=log_likelihood,
     describe=describe,
-    figures=(
-        ("Reported and estimated prevalence in each area", plot_areas),
-        ("Sensitivity: each area's posterior against the prior", plot_sensitivity),
-        ("What all areas share: the posterior against the prior", plot_shared),
-        ("Reported cases against those that the fitted model predicts", plot_predictive),
+    report=Report(
+        words=WORDS,
+        figures=(
+            ("Reported and estimated prevalence in each area", plot_areas),
+            ("Sensitivity: each area's posterior against the prior", plot_sensitivity),
+            ("What all areas share: the posterior against the prior", plot_shared),
+            ("Reported cases against those that the fitted model predicts", plot_predictive),
+        ),
+        map_figure=("Reported and estimated prevalence on the map", plot_map),
+        tables={"share_found": _by_share_found},
+        answers=answers,
+        assumptions=assumptions,
     ),
-    unused_priors=_unused_priors,
-    simulated_options=_simulated_survey,
-    belief=belief,
-    checks=checks,
-    remedy=remedy,
-    words=WORDS,
-    answers=answers,
-    assumptions=assumptions,
-    tables={"share_found": _by_share_found},
     example={"found": [0.4, 0.8]},
     example_truth={"specificity": 1.0},
-    map_figure=("Reported and estimated prevalence on the map", plot_map),
 )

@@ -23,30 +23,27 @@ from scipy.special import expit, logit
 
 from toolkit.core.arrays import Array
 from toolkit.core.data.covariates import standardised
+from toolkit.core.inference.beliefs import checked_found, log_odds_found, require_one_belief
 from toolkit.core.inference.density import Parameters, logit_normal
 from toolkit.core.inference.distributions import Distribution, Normal, Uniform
-from toolkit.core.inference.forms import (
-    checked_found,
-    log_odds_found,
-    refuse_priors,
-    require_one_belief,
-)
-from toolkit.core.inference.priors import chosen_by_user, with_defaults
+from toolkit.core.inference.priors import chosen_by_user, refuse_priors, with_defaults
 
 from .inputs import Survey
+from .options import Options
 
 _DEFAULTS = {"intercept": Normal(-5, 4), "effect": Normal(0, 0.5)}
 SURVEY_ACCURACY = ("survey_sensitivity", "survey_specificity")
 
 
-def general_priors(priors: Any, options: Mapping[str, Any]) -> Any:
+def general_priors(priors: Any, options: Options) -> Any:
     """The user's own priors, and the general form's for the rest."""
-    found, chosen = options["found"], chosen_by_user(priors)
+    found, chosen = options.found, chosen_by_user(priors)
     refuse_priors(priors, {"prevalence": "Set intercept instead."})
     require_one_belief(priors, found)
     found = checked_found(priors.sensitivity) if "sensitivity" in chosen else found
     defaults: dict[str, Any] = _DEFAULTS | {"found_intercept": log_odds_found(found)}
-    if not any(options.get("survey", {}).get("zip", ())):
+    rows: Any = options.survey or {"zip": []}
+    if not any(rows["zip"]):
         # Only surveys of areas can measure the tilt. Without them a steep one would be fitted to
         # whatever skew the reported rates have, which gives the posterior a second, spurious mode.
         defaults["found_tilt"] = Uniform(-0.5, 0.5)
@@ -77,9 +74,7 @@ def positive_rate(values: Parameters, data: pd.DataFrame, priors: Any, survey: S
     return se * r + (1 - sp) * (1 - r)
 
 
-def log_density(
-    values: Parameters, data: pd.DataFrame, priors: Any, options: Mapping[str, Any]
-) -> float:
+def log_density(values: Parameters, data: pd.DataFrame, priors: Any, options: Options) -> float:
     """The log of prior times likelihood. `model.log_density` calls this for the general form."""
     priors, survey = general_priors(priors, options), Survey.of(data, options)
     shared = shared_priors(priors, data, len(survey.area) > 0)

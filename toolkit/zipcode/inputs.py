@@ -1,51 +1,44 @@
 """The table that the ZIP-code model reads."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from toolkit.core.arguments import one_of
 from toolkit.core.arrays import Indices
 from toolkit.core.data.covariates import refuse_constant
 from toolkit.core.data.reading import Source, read_table
 from toolkit.core.data.table import Column, Table
 from toolkit.core.errors import DataError
-from toolkit.core.inference.forms import TO_GENERAL, form_options
+from toolkit.core.inference.forms import TO_GENERAL, Columns
 
-PREVALENCE_MODELS = ("regression", "uniform")
+from .options import Options
+
 _SURVEY_COUNTS = ("tested", "positive")
 
 
-def read(
-    data: Source,
-    *,
-    columns: Mapping[str, str] | None = None,
-    prevalence_model: str = "regression",
-    form: str | None = None,
-    found: Any = None,
-    survey: Any = None,
-) -> Table:
+def read(data: Source, columns: Columns, options: Options) -> Table:
     """Read and check a table with one row for each area."""
-    one_of("prevalence_model", prevalence_model, PREVALENCE_MODELS)
-    regression = prevalence_model == "regression"
-    general = bool(form_options(form, found, survey=survey))
-    if general and not regression:
-        raise ValueError("The general form needs no deprivation, so leave out prevalence_model.")
+    general = options.general
     schema = [
         Column("zip", "postcode"),
         Column("cases", "count", out_of="population"),
         Column("population", "size"),
     ]
-    if regression:
+    if options.regression:
         advice = "Without it, use form='general' (--form general), or prevalence_model='uniform'."
         schema.append(
             Column(
                 "deprivation", "number", required=not general, advice=advice, otherwise=TO_GENERAL
             )
         )
-    own = {n: h for n, h in (columns or {}).items() if survey is None or n not in _SURVEY_COUNTS}
+    own = {
+        n: h
+        for n, h in (columns or {}).items()
+        if options.survey is None or n not in _SURVEY_COUNTS
+    }
     table = read_table(data, schema, keys=["zip"], columns=own)
     frame = table.frame
     crowded, problem = frame["cases"] > frame["population"], "is more than the area's population"
@@ -74,9 +67,9 @@ class Survey(NamedTuple):
     positive: Indices
 
     @classmethod
-    def of(cls, data: pd.DataFrame, options: Mapping[str, Any]) -> "Survey":
+    def of(cls, data: pd.DataFrame, options: Options) -> "Survey":
         """The survey that a fit's options hold, which may have no rows."""
-        rows = options.get("survey") or {"zip": [], "tested": [], "positive": []}
+        rows: Any = options.survey or {"zip": [], "tested": [], "positive": []}
         counts = (np.array(rows[name], dtype="int64") for name in ("tested", "positive"))
         return cls(pd.Index(data["zip"]).get_indexer(rows["zip"]), *counts)
 
@@ -110,14 +103,10 @@ def _read_survey(
     return {"zip": names.tolist(), **counts}, table.notes
 
 
-def general_options(
-    data: pd.DataFrame, notes: list[str] | None = None, columns: Mapping[str, str] | None = None, /,
-    form: Any = None, found: Any = None, survey: Any = None,
-) -> dict[str, Any]:  # fmt: skip
-    """The options of the general form as a fit keeps them, with any survey; none otherwise."""
-    options = form_options(form, found, survey=survey)
-    if survey is not None:
-        options["survey"], said = _read_survey(survey, data["zip"], columns or {})
-        if notes is not None:
-            notes += said
-    return options
+def with_survey_read(options: Options, table: Table, columns: Columns) -> Options:
+    """The options with any survey read and checked. Its notes are added to the table's."""
+    if options.survey is None:
+        return options
+    rows, notes = _read_survey(options.survey, table.frame["zip"], columns or {})
+    table.notes += notes
+    return replace(options, survey=rows)

@@ -20,8 +20,9 @@ import pandas as pd
 from numpy.random import Generator
 from scipy import stats
 
-from toolkit.core.arguments import one_of
 from toolkit.core.data.covariates import standardised
+from toolkit.core.data.table import Table
+from toolkit.core.inference.beliefs import log_odds_found
 from toolkit.core.inference.density import Parameters, logit_normal, plain_density
 from toolkit.core.inference.distributions import (
     Beta,
@@ -31,7 +32,6 @@ from toolkit.core.inference.distributions import (
     Normal,
     Uniform,
 )
-from toolkit.core.inference.forms import log_odds_found
 from toolkit.core.inference.priors import POSITIVE, PROBABILITY, PriorSet, prior
 from toolkit.core.inference.surveys import (
     TYPICAL_SENSITIVITY,
@@ -40,7 +40,8 @@ from toolkit.core.inference.surveys import (
 )
 
 from . import general
-from .inputs import PREVALENCE_MODELS, general_options
+from .inputs import with_survey_read
+from .options import Options
 
 PER_AREA = dict.fromkeys(
     ("prevalence", "sensitivity", "true_cases", "missed_cases", "cases"), ("zip",)
@@ -111,7 +112,7 @@ def reported_rate(prevalence: Any, sensitivity: Any, specificity: Any) -> Any:
     return sensitivity * prevalence + (1 - specificity) * (1 - prevalence)
 
 
-@plain_density(Priors, unit="zip")
+@plain_density(Priors, Options, unit="zip")
 def log_density(
     parameters: Parameters,
     data: pd.DataFrame,
@@ -121,14 +122,16 @@ def log_density(
     **general_form: Any,
 ) -> float:
     """The log of prior times likelihood, with the three hidden counts summed out."""
-    if options := general_options(data, **general_form):
+    options = Options(prevalence_model=prevalence_model, **general_form)
+    if options.general:
+        options = with_survey_read(options, Table(data), None)
         return general.log_density(parameters, data, priors, options)  # see general.py
     r, sn, sp = (parameters[name] for name in ("prevalence", "sensitivity", "specificity"))
 
     # The reported counts, and how good surveillance is.
     total = stats.binom.logpmf(data["cases"], data["population"], reported_rate(r, sn, sp)).sum()
     total += priors.sensitivity.logpdf(sn).sum() + priors.specificity.logpdf(sp)
-    if one_of("prevalence_model", prevalence_model, PREVALENCE_MODELS) == "uniform":
+    if not options.regression:
         return total + priors.prevalence.logpdf(r).sum()
 
     # Each area's log-odds of infection, scattered about a line in deprivation.

@@ -166,7 +166,7 @@ def test_the_published_generator_follows_the_papers_recursion():
 def test_every_figure_draws_from_a_loaded_fit(fit, world, tmp_path):
     fit.save(tmp_path / "fit.nc")
     loaded = toolkit.load(tmp_path / "fit.nc")
-    drawn = [plot(loaded) for _, plot in betabinomial.MODEL.figures]
+    drawn = [plot(loaded) for _, plot in betabinomial.MODEL.report.figures]
     for name in ("plot_effects", "plot_infection", "plot_testing"):
         drawn.append(getattr(betabinomial, name)(loaded, truth=world.truth))
     drawn.append(betabinomial.plot_data(loaded.data, covariate="suppression", truth=world.truth))
@@ -197,7 +197,7 @@ def test_any_number_of_covariates(world, covariates):
     assert list(fit.posterior.get("covariate", [])) == covariates
     assert ("finding_x_time_effect" in fit.posterior) == bool(covariates)
     assert all(name in repr(fit) for name in covariates)
-    for _, plot in betabinomial.MODEL.figures:
+    for _, plot in betabinomial.MODEL.report.figures:
         np.ravel(plot(fit))[0].figure.canvas.draw()
 
 

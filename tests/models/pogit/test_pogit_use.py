@@ -52,7 +52,7 @@ def test_a_saved_fit_can_be_repeated_and_analysed(tmp_path):
     xr.testing.assert_equal(again.posterior, loaded.posterior)
     for analysis in (pogit.model_probabilities, pogit.rank_areas):
         pd.testing.assert_frame_equal(analysis(loaded), analysis(fitted()))
-    for _, plot in loaded.model.figures:
+    for _, plot in loaded.model.report.figures:
         assert plot(loaded).has_data()
 
 

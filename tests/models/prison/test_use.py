@@ -150,7 +150,7 @@ def test_every_figure_draws_an_untidy_fit(quick, untidy):
     fit = quick(untidy, link="log", reporting=["occupancy"])
     new = untidy.groupby("facility").head(1).assign(week=pd.Timestamp("2022-03-27"))
     ahead = prison.forecast(fit, new, seed=1)
-    figures = [draw(fit) for _, draw in prison.MODEL.figures] + [
+    figures = [draw(fit) for _, draw in prison.MODEL.report.figures] + [
         prison.plot_thresholds(fit),
         prison.plot_alarms(untidy, 1e-4),
         prison.plot_traces(fit, "reporting_effect[occupancy]"),

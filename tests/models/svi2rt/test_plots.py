@@ -114,7 +114,7 @@ def test_a_plot_that_is_given_a_fit_says_what_it_needs(fit, plot, maker):
 
 
 def test_every_figure_renders_with_labels(sim, fit, stick, line):
-    drawn = [plot(fit) for _, plot in svi2rt.MODEL.figures] + [
+    drawn = [plot(fit) for _, plot in svi2rt.MODEL.report.figures] + [
         svi2rt.plot_compartments(sim.epidemic),
         svi2rt.plot_compartments(svi2rt.trajectories(fit, population=100)),
         svi2rt.plot_sweep(svi2rt.advantage_sweep(fit, [1.2, 2])),

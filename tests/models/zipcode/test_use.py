@@ -147,5 +147,5 @@ def test_the_map_takes_a_scale_and_axes(small):
 
 def test_threads_do_not_change_the_draws(small, monkeypatch):
     sim, fit = small
-    monkeypatch.setattr("toolkit.zipcode.fitting._WORTH_THREADS", 0)
+    monkeypatch.setattr("toolkit.zipcode.forms._WORTH_THREADS", 0)
     assert zipcode.fit(sim.data, seed=1).posterior.identical(fit.posterior)

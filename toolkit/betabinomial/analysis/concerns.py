@@ -4,11 +4,11 @@ from typing import Any
 
 import xarray as xr
 
+from toolkit.core.inference.beliefs import other_numbers
 from toolkit.core.inference.fit import Fit
-from toolkit.core.inference.forms import how_to_set, is_general, other_numbers, percent
-from toolkit.core.inference.priors import chosen_by_user
 
 from ..model import EFFECTS, PRODUCTS
+from ..options import Options
 
 WORDS = {
     "finding_x_constant_effect": "a covariate's first effect on the log-odds of a positive test",
@@ -31,36 +31,6 @@ WORDS = {
 }
 
 
-def belief(fit: Fit) -> str:
-    """Whose belief the effects rest on."""
-    if is_general(fit.options):
-        return (
-            f"This answer rests on a comparison of {fit.posterior.sizes['region']:,} regions. "
-            "An effect is a cause only if they differ in nothing else that goes with its covariate."
-        )
-    theirs = "base_positivity" in chosen_by_user(fit.priors)
-    return (
-        f"This answer rests on {'your belief' if theirs else 'a default belief'} that "
-        f"{percent(fit.priors.base_positivity)} of tests are positive at baseline, and on the "
-        "regions sharing one epidemic curve."
-        + f" To vary the first, give {how_to_set('base_positivity', 'SHARE')}."
-        * (not theirs)
-    )
-
-
-def remedy(fit: Fit) -> str:
-    """What to do when the model does not suit the data."""
-    if is_general(fit.options):
-        return (
-            "The model follows one wave, and suits covariates of about -2 to 2. Fit a shorter "
-            "stretch, rescale the covariates, or widen the priors with priors=, or --prior."
-        )
-    return (
-        "This form counts every region's every day as fresh evidence, so where regions differ it "
-        "finds effects that are not there. Instead, use form='general', or --form general."
-    )
-
-
 def answers(fit: Fit) -> dict[str, xr.DataArray]:
     """What a reader most wants to know."""
     names = PRODUCTS if fit.options["link"] == "logit" else EFFECTS
@@ -73,7 +43,7 @@ def answers(fit: Fit) -> dict[str, xr.DataArray]:
 
 def assumptions(fit: Fit) -> dict[str, dict[str, Any]]:
     """Other values for what this fit takes as fixed."""
-    if is_general(fit.options):
+    if Options.of(fit).general:
         return {}
     others = other_numbers(fit, base_positivity=fit.priors.base_positivity / 2)
     if fit.options["scale_prior"]:

@@ -19,7 +19,8 @@ from toolkit.core.data.reading import Source
 from toolkit.core.samplers.chains import Run, Tick, batches, run_chains
 from toolkit.core.samplers.laplace import find_mode
 
-from ..inputs import covariate_names, read
+from ..inputs import read
+from ..options import Options
 from ..panel import Panel
 from ..terms import split_coefficients
 
@@ -50,9 +51,10 @@ def fit_naive(
         Draws of ``baseline``, ``trend``, ``spread``, ``constant_effect`` and ``time_effect``, on
         the log-odds of being a reported case. Pass it to :func:`toolkit.summarise`.
     """
-    run, names = Run.checked(draws, WARMUP, chains, seed, False), covariate_names(covariates)
-    table = read(data, columns=columns, covariates=names, cumulative=cumulative, bad_rows=bad_rows)
-    return sample_naive(Panel.of(table.frame, names), run)
+    run = Run.checked(draws, WARMUP, chains, seed, False)
+    options = Options(covariates=covariates, cumulative=cumulative, bad_rows=bad_rows)
+    table = read(data, columns, options)
+    return sample_naive(Panel.of(table.frame, list(options.covariates)), run)
 
 
 def sample_naive(panel: Panel, run: Run) -> xr.Dataset:

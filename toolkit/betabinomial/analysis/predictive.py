@@ -1,29 +1,23 @@
 """What follows from the beta-binomial model: predictions, and the answer in words."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.special import gammaln
 
-from toolkit.core.arguments import flag, whole_number
 from toolkit.core.arrays import Array
-from toolkit.core.data.reading import Source
 from toolkit.core.inference.density import Parameters
 from toolkit.core.inference.fit import Fit, require_fit
-from toolkit.core.inference.forms import is_general
-from toolkit.core.inference.priors import priors_or_default
 from toolkit.core.intervals import in_words
-from toolkit.core.memory import require_memory
-from toolkit.core.samplers.chains import sampling_stream, seeded
+from toolkit.core.samplers.chains import sampling_stream
 
-from ..general import OWN_TESTING, draw_regions, in_form
-from ..inputs import covariate_names, read
 from ..kernels.cell import add_beta_binomials
-from ..model import DEGREE, EFFECTS, Priors, is_general_form, priors_of
-from ..panel import Panel, run_forwards
-from ..terms import draw_counts, observed_log_odds, products
+from ..model import EFFECTS
+from ..options import Options
+from ..panel import Panel
+from ..terms import draw_counts, observed_log_odds
 
 _BLOCK = 500_000  # cells times draws worked on at once, to keep memory down
 
@@ -31,7 +25,7 @@ _BLOCK = 500_000  # cells times draws worked on at once, to keep memory down
 def panel_of(fit: Fit) -> Panel:
     """A fit's table, by region and date."""
     require_fit(fit, __name__)
-    return Panel.of(fit.data, fit.options["covariates"], is_general(fit.options))
+    return Panel.of(fit.data, fit.options["covariates"], Options.of(fit).general)
 
 
 def parameters_of(draws: xr.Dataset) -> dict[str, Array]:
@@ -59,60 +53,6 @@ def infection_rate(parameters: Parameters, panel: Panel) -> Array:
         np.exp(rate, out=rate)
     rate += 1
     return np.reciprocal(rate, out=rate)
-
-
-def prior_predictive(
-    data: Source,
-    *,
-    priors: Priors | None = None,
-    form: str | None = None,
-    covariates: Sequence[str] = (),
-    link: str = "logit",
-    scale_prior: bool = False,
-    cumulative: bool = False,
-    bad_rows: str = "refuse",
-    columns: Mapping[str, str] | None = None,
-    draws: int = 1000,
-    seed: int | None = None,
-) -> xr.Dataset:
-    """Draw parameters from the priors, and tests and cases from those.
-
-    The table gives the regions and days. Its own counts play no part: each draw's cases start
-    that draw's clocks. The arguments are those of :func:`fit`, but ``scale_prior`` must be off.
-
-    Returns
-    -------
-    xarray.Dataset
-        The posterior's variables, ``tests`` and ``cases``, as one chain. The counts are NaN on
-        days that a region lacks.
-    """
-    general = is_general_form(form, link, scale_prior)
-    if flag("scale_prior", scale_prior):
-        raise ValueError(
-            "The scale prior cannot be drawn from: it depends on the outbreak clocks, and so on "
-            "the cases that are still to be drawn. Use scale_prior=False."
-        )
-    priors, rng = in_form(priors_or_default(Priors, priors), general), seeded(seed)
-    names, size = covariate_names(covariates), (1, whole_number("draws", draws, 1))
-    table = read(
-        data, columns=columns, form=form, covariates=names, cumulative=cumulative, bad_rows=bad_rows
-    )
-    panel = Panel.of(table.frame, names, general)
-    require_memory(draws, 2 * panel.present.size)
-    extra = {"trend": (DEGREE,), **dict.fromkeys(EFFECTS, (len(names),))}
-    extra |= dict.fromkeys(OWN_TESTING * general, panel.population.shape)
-    drawn = {
-        name: prior.sample((*size, *extra.get(name, ())), seed=rng)
-        for name, prior in priors_of(priors, general, bool(names)).items()
-    }
-    if general:
-        drawn |= draw_regions(drawn, len(panel.population), rng)
-    else:
-        unit_rate = rng.standard_exponential((*size, len(panel.population)))
-        drawn["testing"] = unit_rate / drawn["testing_rate"][..., None]
-    cells = run_forwards(panel, drawn, link, priors.base_positivity, rng)
-    counts = {name: panel.masked(cells[name]) for name in ("tests", "cases")}
-    return panel.label(drawn | products(drawn) | cells | counts)
 
 
 def chances(fit: Fit, parameters: Parameters, panel: Panel) -> tuple[Array, Array]:
@@ -184,7 +124,7 @@ def describe(fit: Fit) -> list[str]:
         )
     if not options["covariates"]:
         sentences.append("No covariates were named, so no effects are estimated.")
-    if is_general(options):
+    if Options.of(fit).general:
         sentences.append(
             "The share of tests that are positive stands in for infection: read its shape, not its "
             "size."

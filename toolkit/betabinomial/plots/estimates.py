@@ -14,6 +14,7 @@ from matplotlib.ticker import EngFormatter
 from scipy.special import expit, logit
 
 from toolkit.core.arrays import Array
+from toolkit.core.data.covariates import as_names
 from toolkit.core.data.reading import Source
 from toolkit.core.drawing.charts import draw_band
 from toolkit.core.drawing.diagram import Node, draw_diagram
@@ -33,15 +34,15 @@ from toolkit.core.drawing.style import (
     row_or_new,
 )
 from toolkit.core.inference.fit import Fit
-from toolkit.core.inference.forms import is_general
 from toolkit.core.inference.results import true_values
 from toolkit.core.intervals import interval
 from toolkit.core.samplers.chains import Run
 
 from ..analysis.naive import WARMUP, sample_naive
 from ..analysis.predictive import panel_of, parameters_of, posterior_predictive
-from ..inputs import covariate_names, read
+from ..inputs import read
 from ..model import EFFECTS
+from ..options import Options
 from ..panel import Panel
 
 _SHADES = LinearSegmentedColormap.from_list("covariate", [RED, "#B8B8B8", BLUE])
@@ -110,8 +111,8 @@ def plot_data(
     ax
         Two axes, or three with ``truth``.
     """
-    names = covariate_names(covariate)
-    panel = Panel.of(read(data, covariates=names).frame, names)
+    names = as_names("covariates", covariate)
+    panel = Panel.of(read(data, None, Options(covariates=names)).frame, names)
     axes = row_or_new(ax, 2 if truth is None else 3, WIDE)
     colours, thousands = region_colours(panel, axes), panel.population[:, None] / 1000
     for one, name in zip(axes[-2:], ("tests", "cases"), strict=True):
@@ -146,7 +147,7 @@ def plot_infection(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | None
         ax.plot([], [], color=GREY, linestyle="--", label="Truth")
     arbitrary = fit.options["link"] == "logit" and not fit.options["scale_prior"]
     name = "Log-odds of infection" if crowded else "Infection rate"
-    scale = "that of positive tests" if is_general(fit.options) else "set by the priors"
+    scale = "that of positive tests" if Options.of(fit).general else "set by the priors"
     ax.set_ylabel(name + f"\n(scale {scale})" * arbitrary)
     if not crowded:
         ax.set_ylim(0, None)
@@ -178,7 +179,7 @@ def plot_effects(
         ("Infection" + " (arbitrary scale)" * arbitrary, fit.posterior, "", POSTERIOR),
         *[("Positive tests (identified)", fit.posterior, "finding_x_", GREEN)] * logit_link,
         ("Reported cases (naive model)", naive, "", OBSERVED),
-    ][is_general(fit.options) :]  # whose first two are one and the same
+    ][Options.of(fit).general :]  # whose first two are one and the same
     rows = [(name, *kind) for name in names for kind in kinds]
     for one, effect in zip(axes, EFFECTS, strict=True):
         one.axvline(0, color=GREY, linewidth=0.8)

@@ -22,7 +22,6 @@ from toolkit.core.drawing.style import (
 )
 from toolkit.core.inference.density import Parameters
 from toolkit.core.inference.fit import Fit
-from toolkit.core.inference.forms import is_general
 
 from ..analysis.predictive import (
     cell_log_likelihood,
@@ -31,6 +30,7 @@ from ..analysis.predictive import (
     parameters_of,
 )
 from ..model import EFFECTS, Priors, log_scale_prior
+from ..options import Options
 from ..terms import join_coefficients
 from .estimates import WIDE, draw_regions, mark_dates, region_colours
 
@@ -78,7 +78,7 @@ def plot_stretch(
         Three axes.
     """
     panel = panel_of(fit)
-    if is_general(fit.options):
+    if Options.of(fit).general:
         raise ValueError(
             "The general form's scale is pinned, so stretch a fit of the paper's form."
         )

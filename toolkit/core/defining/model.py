@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.random import Generator
 
 from toolkit.core import models
-from toolkit.core.arguments import nearest, one_of, whole_number
+from toolkit.core.arguments import nearest, one_of
 from toolkit.core.arrays import Array
 from toolkit.core.data.table import Table
 from toolkit.core.defining.definition import DefinedPriors, Definition
@@ -19,8 +20,10 @@ from toolkit.core.defining.posterior import Posterior
 from toolkit.core.defining.sampling import require_memory_for, sample
 from toolkit.core.defining.tables import WHICH, join, read_tables, split
 from toolkit.core.inference.fit import Fit, chosen_names, label_draws
-from toolkit.core.inference.fitting import complete
-from toolkit.core.inference.model import Model, Prepared, Sampled, Simulation
+from toolkit.core.inference.fitting import complete, draw_prior
+from toolkit.core.inference.forms import Columns, Form, Prepared, Sampled
+from toolkit.core.inference.model import Model, Simulation
+from toolkit.core.inference.options import Json, OptionSet
 from toolkit.core.inference.priors import priors_or_default
 from toolkit.core.intervals import format_number, in_words
 from toolkit.core.memory import require_memory
@@ -45,6 +48,75 @@ def describe(fit: Fit) -> list[str]:
         f"The model puts {name} at {in_words(fit.posterior[name], lambda x: format_number(x, 3))}."
         for name in single[:3]
     ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(OptionSet):
+    """A defined model's one option: a sampler's name, or a function."""
+
+    sampler: Any = None
+
+    def record(self) -> dict[str, Json]:
+        """The options as ``fit.options`` holds them."""
+        return {"sampler": _OWN if callable(self.sampler) else self.sampler}
+
+
+@dataclass(frozen=True)
+class _Prepared(Prepared[DefinedPriors, Options]):
+    posterior: Posterior
+
+
+def _prepared(
+    definition: Definition,
+    data: Any,
+    columns: Columns,
+    priors: DefinedPriors,
+    options: Options,
+    blank: bool = False,
+) -> _Prepared:
+    labels = list(dict.fromkeys(definition.groups.values()))
+    tables = read_tables(data, definition.observed, labels, columns, blank=blank)
+    posterior = Posterior(definition, priors, tables)
+    return _Prepared(join(posterior.tables), priors, options, posterior)
+
+
+@dataclass(frozen=True)
+class _DefinedForm(Form[DefinedPriors, Options]):
+    """The one form of a defined model."""
+
+    definition: Definition
+
+    def prepare(
+        self, data: Any, columns: Columns, priors: DefinedPriors, options: Options
+    ) -> _Prepared:
+        sampler = self.definition.sampler
+        if options.sampler == _OWN and not callable(sampler):
+            raise ValueError("This fit used a sampler of your own. Give it again, as sampler=...")
+        if options.sampler not in (None, _OWN):
+            sampler = _checked_sampler(options.sampler)
+        return _prepared(self.definition, data, columns, priors, Options(sampler=sampler))
+
+    def require_memory(self, prepared: Any, run: Run) -> None:
+        require_memory_for(prepared.posterior, prepared.options.sampler, run)
+
+    def sample(self, prepared: Any, run: Run) -> Sampled:
+        posterior = prepared.posterior
+        points = sample(posterior, prepared.options.sampler, run).reshape(run.kept, -1)
+        pieces = [posterior.natural(points[some])[0] for some in _batches(run.kept, posterior)]
+        values = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+        return Sampled(_label(posterior, values, run.chains))
+
+    def review(self, prepared: Any, posterior: xr.Dataset) -> None:
+        _note_undefined(prepared.table, prepared.posterior)
+
+    def draw_prior(self, prepared: Any, draws: int, rng: Generator) -> xr.Dataset:
+        posterior = prepared.posterior
+        require_memory(draws, 2 * (posterior.rows + posterior.size))
+        values = from_prior(posterior, draws, rng)[0]
+        predicted = _by_column(
+            self.definition, posterior, replicate(posterior, values, draws, rng), 1
+        )
+        return _label(posterior, values, 1).merge(predicted, compat="no_conflicts", join="exact")
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,28 +146,16 @@ class DefinedModel:
             headline=(*made.derived, *(shared or made.groups)),
             monitored=tuple(made.groups),
             priors=self.Priors,
-            read=self._read,
+            options=Options,
+            form=_DefinedForm(made),
             simulate=self.simulate,
-            prepare=self._prepare,
             fit=self.fit,
             prior_predictive=self.prior_predictive,
             posterior_predictive=self.posterior_predictive,
             log_likelihood=self._log_likelihood,
             describe=describe,
-            figures=(),
             fingerprint=self._fingerprint,
         )
-
-    def _tables(self, data: Any, columns: Any, blank: bool = False) -> dict[str, Table]:
-        labels = list(dict.fromkeys(self._definition.groups.values()))
-        return read_tables(data, self._definition.observed, labels, columns, blank=blank)
-
-    def _read(self, data: Any, *, columns: Mapping[str, str] | None = None) -> Table:
-        return join(self._tables(data, columns))
-
-    def _posterior(self, data: Any, priors: Any, columns: Any, blank: bool = False) -> Posterior:
-        priors = priors_or_default(self.Priors, priors)
-        return Posterior(self._definition, priors, self._tables(data, columns, blank))
 
     def fit(
         self,
@@ -123,31 +183,12 @@ class DefinedModel:
             As for any model.
         """
         run = Run.checked(draws, warmup, chains, seed, progress, max_draws)
-        prepared = self._prepare(data, priors=priors, sampler=sampler, columns=columns)
+        prepared = self.MODEL.prepare(data, columns, priors, Options(sampler=sampler))
         model = self
-        if sampler not in (None, _OWN) and prepared.options["sampler"] == _OWN:
+        if callable(sampler) and callable(prepared.options.sampler):
             # So that `refit` finds the sampler that was given here.
             model = DefinedModel(replace(self._definition, sampler=sampler))
         return complete(model.MODEL, prepared, run)
-
-    def _prepare(
-        self, data: Any, *, priors: Any, sampler: Any, columns: Mapping[str, str] | None
-    ) -> Prepared:
-        made = self._definition
-        if sampler == _OWN and not callable(made.sampler):
-            raise ValueError("This fit used a sampler of your own. Give it again, as sampler=...")
-        sampler = made.sampler if sampler in (None, _OWN) else _checked_sampler(sampler)
-        priors = priors_or_default(self.Priors, priors)
-        posterior = self._posterior(data, priors, columns)
-        table = join(posterior.tables)
-        return Prepared(
-            table,
-            priors,
-            options={"sampler": _OWN if callable(sampler) else sampler},
-            require_memory=partial(require_memory_for, posterior, sampler),
-            sample=partial(_sample, posterior, sampler),
-            review=lambda _: _note_undefined(table, posterior),
-        )
 
     def prior_predictive(
         self,
@@ -162,11 +203,9 @@ class DefinedModel:
 
         The table gives the design. It need not have the observed column.
         """
-        posterior, rng = self._posterior(data, priors, columns, blank=True), seeded(seed)
-        require_memory(whole_number("draws", draws, 1), 2 * (posterior.rows + posterior.size))
-        values = from_prior(posterior, draws, rng)[0]
-        predicted = self._by_column(posterior, replicate(posterior, values, draws, rng), 1)
-        return _label(posterior, values, 1).merge(predicted, compat="no_conflicts", join="exact")
+        priors = priors_or_default(self.Priors, priors)
+        prepared = _prepared(self._definition, data, columns, priors, Options(), blank=True)
+        return draw_prior(self.MODEL, prepared, draws, seed)
 
     def simulate(
         self, data: Any, *, priors: Any = None, seed: int | None = None, **truth: Any
@@ -175,7 +214,9 @@ class DefinedModel:
 
         Name any parameter to set it, as in ``simulate(table, share=0.2)``.
         """
-        posterior, rng = self._posterior(data, priors, None, blank=True), seeded(seed)
+        priors = priors_or_default(self.Priors, priors)
+        posterior = _prepared(self._definition, data, None, priors, Options(), blank=True).posterior
+        rng = seeded(seed)
         for name, value in truth.items():
             if name not in posterior.places:
                 like = nearest(name, posterior.places)
@@ -195,7 +236,7 @@ class DefinedModel:
         """Draw what each ``row`` of ``fit.data`` might have shown, once for each posterior draw."""
         posterior, rng = self._of(fit), sampling_stream(seed)
         drawn = _over_draws(fit, posterior, partial(replicate, posterior, rng=rng))
-        return self._by_column(posterior, drawn, fit.posterior.sizes["chain"])
+        return _by_column(self._definition, posterior, drawn, fit.posterior.sizes["chain"])
 
     def _of(self, fit: Any) -> Posterior:
         if not isinstance(fit, Fit) or fit.model.priors is not self.Priors:
@@ -235,24 +276,16 @@ class DefinedModel:
         parts += [np.abs(values[name]) for name in posterior.derived]
         return sorted(float(part.sum()) for part in parts)
 
-    def _by_column(
-        self, posterior: Posterior, drawn: Mapping[str, Array], chains: int
-    ) -> xr.Dataset:
-        """Each observed column along all the rows, with NaN in the tables that lack it."""
-        observed, arrays = self._definition.observed, {}
-        for column in self.MODEL.observed:
-            parts = [
-                a if observed[t] == column else np.full(a.shape, np.nan) for t, a in drawn.items()
-            ]
-            arrays[column] = np.hstack(parts).reshape(chains, -1, posterior.rows)
-        return label_draws(arrays, dict.fromkeys(arrays, ("row",)), {})
 
-
-def _sample(posterior: Posterior, sampler: str | Callable[..., Any], run: Run) -> Sampled:
-    points = sample(posterior, sampler, run).reshape(run.kept, -1)
-    pieces = [posterior.natural(points[some])[0] for some in _batches(run.kept, posterior)]
-    values = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
-    return Sampled(_label(posterior, values, run.chains))
+def _by_column(
+    definition: Definition, posterior: Posterior, drawn: Mapping[str, Array], chains: int
+) -> xr.Dataset:
+    """Each observed column along all the rows, with NaN in the tables that lack it."""
+    observed, arrays = definition.observed, {}
+    for column in dict.fromkeys(observed.values()):
+        parts = [a if observed[t] == column else np.full(a.shape, np.nan) for t, a in drawn.items()]
+        arrays[column] = np.hstack(parts).reshape(chains, -1, posterior.rows)
+    return label_draws(arrays, dict.fromkeys(arrays, ("row",)), {})
 
 
 def _note_undefined(table: Table, posterior: Posterior) -> None:

@@ -115,8 +115,10 @@ def _replicate(
     observed = {name: model.by_row(truth[name][0, 0], table).to_numpy() for name in model.observed}
     gaps = table[list(observed)].isna()
     data = table.assign(**{name: pd.Series(v).mask(gaps[name]) for name, v in observed.items()})
-    if model.simulated_options is not None:
-        options = options | model.simulated_options(table, options, truth.isel(chain=0, draw=0))
+    settled = model.prepare(table, None, options["priors"], model.options.among(options)).options
+    options = options | model.form_for(settled).simulated_options(
+        settled, truth.isel(chain=0, draw=0)
+    )
     try:
         result = sampler(data, seed=fit_seed, progress=False, **options)
     except DataError as error:
@@ -185,7 +187,7 @@ def calibrate(
     described = model_of(model)
     if isinstance(sampler, str):  # the name of one that the model's own fit offers
         sampler, options["sampler"] = None, sampler
-    table = call_with(described.read, data, options).frame.reset_index(drop=True)
+    table = described.read(data, priors=priors, **options).frame.reset_index(drop=True)
     options.pop("columns", None)
     case = {
         "model": described,

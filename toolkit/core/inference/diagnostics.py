@@ -11,6 +11,8 @@ from toolkit.core.arguments import proportion
 from toolkit.core.arrays import Array
 from toolkit.core.intervals import interval
 
+Names = str | Sequence[str] | None  # variables, or single rows such as "prevalence[19104]"
+
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 _FEWEST_DRAWS = 8  # fewer cannot be split into halves and compared

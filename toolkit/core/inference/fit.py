@@ -1,43 +1,40 @@
 """The result of fitting a model."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from html import escape
 from os import PathLike
-from typing import Any
+from typing import Generic
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from toolkit.core.data.reading import UNDERSTOOD
 from toolkit.core.errors import DataWarning, warn
 from toolkit.core.files import replacing
 from toolkit.core.inference.concerns import find_concerns
-from toolkit.core.inference.diagnostics import MIN_ESS, diagnose, summarise, verdict
+from toolkit.core.inference.diagnostics import MIN_ESS, Names, diagnose, summarise, verdict
 from toolkit.core.inference.distributions import Distribution
-from toolkit.core.inference.forms import is_general
+from toolkit.core.inference.forms import Form
 from toolkit.core.inference.model import Model, model_name
-from toolkit.core.inference.priors import (
-    beliefs_in,
-    changed,
-    chosen_by_user,
-    every_prior,
-    from_record,
-    priors_or_default,
-    to_record,
-    without_beliefs,
-)
-from toolkit.core.inference.storage import Saved, serialise
+from toolkit.core.inference.options import Json
+from toolkit.core.inference.priors import Priors, chosen_by_user, every_prior, to_record
+from toolkit.core.inference.refitting import beliefs_of, refit_arguments
+from toolkit.core.inference.storage import Outline, Saved, Settings, serialise
 from toolkit.core.intervals import format_number
 
 _ROWS_SHOWN = 16
 _FORMATS = {"ess_bulk": "{:,.0f}".format, "r_hat": "{:.3f}".format}
+_GREEN = "#009E73"
+_ORANGE = "#D55E00"
+_AMPLE_DRAWS = 5 * MIN_ESS  # chains that fail with so many are unlikely to be merely too short
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Generic[Priors]):
     """Posterior draws, with all that is needed to repeat them.
 
     Attributes
@@ -65,19 +62,19 @@ class Fit:
     model: Model
     posterior: xr.Dataset
     data: pd.DataFrame
-    priors: Any
-    options: dict[str, Any]
+    priors: Priors
+    options: dict[str, Json]
     seed: int
     notes: tuple[str, ...] = ()
     sample_stats: xr.Dataset = field(default_factory=xr.Dataset)
     max_draws: int | None = None
+    # For a fit that was opened without its model's code, and so cannot work them out again.
+    _saved_concerns: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         self.data.attrs[UNDERSTOOD] = True
 
-    def summary(
-        self, names: str | Sequence[str] | None = None, *, probability: float = 0.95
-    ) -> pd.DataFrame:
+    def summary(self, names: Names = None, *, probability: float = 0.95) -> pd.DataFrame:
         """One row for each quantity: see :func:`toolkit.summarise`."""
         return summarise(self.posterior, names, probability=probability)
 
@@ -97,7 +94,9 @@ class Fit:
 
         None proves nothing: no check can test a belief about the infections that nobody counted.
         """
-        return find_concerns(self, priors_in_use(self))
+        if self._saved_concerns is not None:
+            return self._saved_concerns
+        return find_concerns(self, form_of(self), priors_in_use(self))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a netCDF file in ArviZ's layout, for :func:`toolkit.load`.
@@ -107,7 +106,7 @@ class Fit:
         with replacing(path) as draft:
             draft.write_bytes(as_bytes(self))
 
-    def refit(self, **changes: Any) -> "Fit":
+    def refit(self, **changes: object) -> "Fit[Priors]":
         """Fit the same data again, with some arguments of ``fit`` changed.
 
         Give ``priors`` to replace them all, or give one by name, as in
@@ -118,8 +117,8 @@ class Fit:
         arguments = refit_arguments(self, changes)
         arguments.setdefault("seed", self.seed)
         other = self.model.fit(self.data, **arguments)
-        beliefs = _beliefs_of(other)
-        dropped = [name for name in _beliefs_of(self) if name not in beliefs]
+        beliefs = beliefs_of(other)
+        dropped = [name for name in beliefs_of(self) if name not in beliefs]
         if not dropped or not beliefs:
             return other
         note = f"{beliefs[0]} took the place of {dropped[0]}, which said the same thing."
@@ -127,13 +126,14 @@ class Fit:
         return replace(other, notes=(*other.notes, note))
 
     def __repr__(self) -> str:
-        return "\n".join([as_text(self), *(f"Note: {note}" for note in self.notes)])
+        notes = [f"Note: {note}" for note in self.notes]
+        return "\n".join([as_text(self), *notes])
 
     def _repr_html_(self) -> str:
         table = headline(self).to_html(
             float_format=format_number, formatters=_FORMATS, max_rows=_ROWS_SHOWN, border=0
         )
-        colour = "#009E73" if self.converged and not self.concerns else "#D55E00"
+        colour = _GREEN if self.converged and not self.concerns else _ORANGE
         mark = "✓" if self.converged else "⚠"
         concerns = "".join(
             f"<p>⚠ <strong>Concern:</strong> {escape(text)}</p>" for text in self.concerns
@@ -150,65 +150,41 @@ class Fit:
         )
 
 
-def _beliefs_of(fit: Fit) -> list[str]:
-    """The arguments through which a fit was told what share of infections is found."""
-    names = beliefs_in(fit.priors)
-    if fit.options.get("found") is not None:
-        names.append("found")
-    return names
+def form_of(fit: Fit) -> Form:
+    """The form of its model that a fit was made with."""
+    return fit.model.form_for(fit.model.options.of(fit))
 
 
-def refit_arguments(fit: Fit, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments, but for the data and the seed, that repeat a fit with these changes."""
-    changes = dict(changes)
-    new_found = changes.get("found") is not None and "found" not in every_prior(fit.priors)
-    if "priors" in changes:
-        priors = priors_or_default(fit.model.priors, changes.pop("priors"))
-    elif new_found or (is_general(fit.options) and changes.keys() & set(fit.priors._BELIEF)):
-        priors = without_beliefs(fit.priors)
-    else:
-        priors = fit.priors
-    named = {name: changes.pop(name) for name in every_prior(priors) if name in changes}
-    priors = changed(priors, named)
-
-    kept = dict(fit.options)
-    if beliefs_in(priors):
-        kept.pop("found", None)
-    if not is_general(kept) and (is_general(changes) or new_found):
-        of_the_paper = fit.model.paper_options.items()
-        kept = {name: value for name, value in kept.items() if (name, value) not in of_the_paper}
-    if fit.max_draws is not None and "draws" not in changes:
-        kept["max_draws"] = fit.max_draws
-    return kept | changes | {"priors": priors}
-
-
-def chosen_names(fit: Fit, names: str | Sequence[str] | None = None) -> list[str]:
+def chosen_names(fit: Fit, names: Names = None) -> list[str]:
     """The quantities that a tool was asked about; by default the headline results."""
     if names is None:
         return [name for name in dict.fromkeys(fit.model.headline) if name in fit.posterior]
     return [names] if isinstance(names, str) else list(names)
 
 
-def _in_use(fit: Fit, kind: Any) -> dict[str, Any]:
-    unused = fit.model.unused_priors(fit) if fit.model.unused_priors else ()
-    return {
-        n: v for n, v in every_prior(fit.priors).items() if isinstance(v, kind) and n not in unused
-    }
+def _in_use(fit: Fit) -> dict[str, object]:
+    unused = form_of(fit).unused_priors(fit)
+    return {name: prior for name, prior in every_prior(fit.priors).items() if name not in unused}
 
 
 def priors_in_use(fit: Fit) -> dict[str, Distribution]:
     """The distributions among a fit's priors that have a part in it."""
-    return {name: v for name, v in _in_use(fit, Distribution).items() if name in fit.posterior}
+    return {
+        name: prior
+        for name, prior in _in_use(fit).items()
+        if isinstance(prior, Distribution) and name in fit.posterior
+    }
 
 
 def numbers_in_use(fit: Fit) -> dict[str, float]:
-    """The same for the fixed numbers among them."""
-    return _in_use(fit, int | float)
+    """The fixed numbers among a fit's priors that have a part in it."""
+    return {name: value for name, value in _in_use(fit).items() if isinstance(value, int | float)}
 
 
 def headline(fit: Fit) -> pd.DataFrame:
     """The summary that a fit shows of itself."""
-    return fit.summary(chosen_names(fit)).drop(columns=["mcse_mean", "ess_tail"]).rename_axis(None)
+    summary = fit.summary(chosen_names(fit))
+    return summary.drop(columns=["mcse_mean", "ess_tail"]).rename_axis(None)
 
 
 def _heading(fit: Fit) -> str:
@@ -218,17 +194,17 @@ def _heading(fit: Fit) -> str:
 
 def answer(fit: Fit) -> list[str]:
     """The answer in sentences, and then whose belief it rests on."""
-    return fit.model.describe(fit) + ([fit.model.belief(fit)] if fit.model.belief else [])
+    sentences = fit.model.describe(fit)
+    belief = form_of(fit).belief(fit)
+    return [*sentences, belief] if belief else sentences
 
 
 def verdict_on(fit: Fit, naming: Callable[[str], str] = str) -> str:
     """Whether to trust the chains. More draws are no cure for a model that misfits."""
     sizes = fit.posterior.sizes
-    long_enough = sizes["chain"] * sizes["draw"] >= 5 * MIN_ESS
-    return verdict(
-        fit.diagnostics.rename(index=naming),
-        misfit=long_enough and not fit.converged and bool(fit.concerns),
-    )
+    long_enough = sizes["chain"] * sizes["draw"] >= _AMPLE_DRAWS
+    misfit = long_enough and not fit.converged and bool(fit.concerns)
+    return verdict(fit.diagnostics.rename(index=naming), misfit)
 
 
 def as_text(fit: Fit) -> str:
@@ -242,56 +218,56 @@ def as_text(fit: Fit) -> str:
 
 def as_bytes(fit: Fit) -> bytes:
     """What :meth:`Fit.save` writes."""
-    settings = {
-        "model": fit.model.name,
-        "priors": to_record(fit.priors),
-        "chosen_priors": sorted(chosen_by_user(fit.priors)),
-        "options": fit.options,
-        "seed": fit.seed,
-        "notes": fit.notes,
-        "max_draws": fit.max_draws,
-    }
-    if fit.model.fingerprint is not None:
-        parts = ("title", "keys", "observed", "headline", "monitored")
-        settings["outline"] = {part: getattr(fit.model, part) for part in parts}
-        settings["fingerprint"] = fit.model.fingerprint(fit)
+    model = fit.model
+    settings = Settings(
+        model=model.name,
+        priors=to_record(fit.priors),
+        chosen_priors=sorted(chosen_by_user(fit.priors)),
+        options=fit.options,
+        seed=fit.seed,
+        notes=fit.notes,
+        max_draws=fit.max_draws,
+    )
+    if model.fingerprint is not None:
+        settings["outline"] = Outline(
+            title=model.title,
+            keys=model.keys,
+            observed=model.observed,
+            headline=model.headline,
+            monitored=model.monitored,
+        )
+        settings["fingerprint"] = model.fingerprint(fit)
         settings["concerns"] = fit.concerns
     return serialise(Saved(settings, fit.posterior, fit.sample_stats, fit.data))
 
 
-def restore(saved: Saved, model: Model) -> Fit:
-    """The fit that a file holds, given its model."""
-    settings, usual = saved.settings, every_prior(model.priors())
-    priors = from_record(settings["priors"])
-    chosen = settings.get("chosen_priors", [n for n, prior in priors.items() if prior != usual[n]])
-    return Fit(
-        model=model,
-        posterior=saved.posterior,
-        data=saved.data,
-        priors=changed(model.priors(), priors, chosen),
-        options=settings["options"],
-        seed=settings["seed"],
-        notes=tuple(settings["notes"]),
-        sample_stats=saved.sample_stats,
-        max_draws=settings.get("max_draws"),
-    )
-
-
 def label_draws(
-    arrays: Mapping[str, Any], dims: Mapping[str, tuple[str, ...]], coords: Mapping[str, Any]
+    arrays: Mapping[str, ArrayLike],
+    dims: Mapping[str, Sequence[str]],
+    coords: Mapping[str, ArrayLike],
 ) -> xr.Dataset:
-    """Label (chain, draw, ...) arrays. ``dims`` names the further axes of those that have any."""
+    """Label (chain, draw, ...) arrays.
+
+    ``dims`` names the further axes of the arrays that have any, and ``coords`` labels the places
+    along those axes. An axis with no labels is numbered from 0.
+    """
     dataset = xr.Dataset(
         {name: (("chain", "draw", *dims.get(name, ())), array) for name, array in arrays.items()}
     )
-    labels = {dim: coords.get(str(dim), range(size)) for dim, size in dataset.sizes.items()}
-    return dataset.assign_coords({dim: np.asarray(values) for dim, values in labels.items()})
+    labels: dict[Hashable, ArrayLike] = {}
+    for dim, size in dataset.sizes.items():
+        labels[dim] = np.asarray(coords.get(str(dim), range(size)))
+    return dataset.assign_coords(labels)
 
 
-def require_fit(fit: Any, module: str | None = None) -> None:
+def require_fit(fit: object, module: str | None = None) -> None:
     """Check that a function has been handed a fit: of its own model, if it gives ``__name__``."""
-    name = module and model_name(module)
-    if not isinstance(fit, Fit) or name not in (None, fit.model.name):
-        got = f"a {fit.model.name} fit" if isinstance(fit, Fit) else f"a {type(fit).__name__}"
-        needed = f"{name}.fit(...)" if name else "a model's fit(...)"
-        raise TypeError(f"This needs the result of {needed}, not {got}.")
+    name = None if module is None else model_name(module)
+    if not isinstance(fit, Fit):
+        got = f"a {type(fit).__name__}"
+    elif name not in (None, fit.model.name):
+        got = f"a {fit.model.name} fit"
+    else:
+        return
+    needed = f"{name}.fit(...)" if name else "a model's fit(...)"
+    raise TypeError(f"This needs the result of {needed}, not {got}.")

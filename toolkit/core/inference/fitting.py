@@ -1,7 +1,7 @@
 """The path from a table to a fit, which every model takes.
 
-It has two halves. A model's ``prepare`` reads the table and checks everything, but draws nothing.
-Then :func:`complete` samples, runs on if it may, and warns of whatever is amiss.
+It has two halves. ``Model.prepare`` reads the table and settles the priors, but draws nothing. Then
+:func:`complete` samples, runs on if it may, and warns of whatever is amiss.
 """
 
 import inspect
@@ -9,20 +9,28 @@ import json
 from dataclasses import fields, replace
 from functools import partial
 
+import xarray as xr
+
+from toolkit.core.arguments import whole_number
 from toolkit.core.data.reading import Source
 from toolkit.core.data.table import Table
 from toolkit.core.errors import ConvergenceWarning, ModelWarning, warn
 from toolkit.core.inference.fit import Fit, verdict_on
-from toolkit.core.inference.model import Model, Prepared
+from toolkit.core.inference.forms import Options, Prepared
+from toolkit.core.inference.model import Model
+from toolkit.core.inference.priors import Priors
 from toolkit.core.inference.running_on import run_on
-from toolkit.core.samplers.chains import Run
+from toolkit.core.samplers.chains import Run, seeded
 
 
-def complete(model: Model, prepared: Prepared, run: Run) -> Fit:
+def complete(
+    model: Model[Priors, Options], prepared: Prepared[Priors, Options], run: Run
+) -> Fit[Priors]:
     """Sample and assemble the fit. Warn of any concern, and if the chains have not converged."""
-    fit = run_on(partial(_fit_once, model, prepared), prepared, run)
-    if prepared.review is not None:
-        prepared.review(fit.posterior)
+    form = model.form_for(prepared.options)
+    form.check(prepared)
+    fit = run_on(partial(_fit_once, model, prepared), form, prepared, run)
+    form.review(prepared, fit.posterior)
     notes = tuple(prepared.table.notes)
     if notes != fit.notes:  # a copy has to work out its diagnostics again
         fit = replace(fit, notes=notes)
@@ -33,17 +41,20 @@ def complete(model: Model, prepared: Prepared, run: Run) -> Fit:
     return fit
 
 
-def _fit_once(model: Model, prepared: Prepared, run: Run) -> Fit:
-    sampled = prepared.sample(run)
-    lengths = {"draws": run.draws, "warmup": run.warmup, "chains": run.chains}
+def _fit_once(
+    model: Model[Priors, Options], prepared: Prepared[Priors, Options], run: Run
+) -> Fit[Priors]:
+    sampled = model.form_for(prepared.options).sample(prepared, run)
+    options = prepared.options.record()
+    options.update(draws=run.draws, warmup=run.warmup, chains=run.chains)
     # Through JSON and back, so that a fit's options are the same once saved and loaded.
-    options = json.dumps({**prepared.options, **lengths}, default=lambda value: value.tolist())
+    as_saved = json.dumps(options, default=lambda array: array.tolist())
     return Fit(
         model=model,
         posterior=sampled.posterior,
         data=prepared.table.frame.reset_index(drop=True),
         priors=prepared.priors,
-        options=json.loads(options),
+        options=json.loads(as_saved),
         seed=run.seed,
         notes=tuple(prepared.table.notes),
         sample_stats=sampled.statistics,
@@ -51,12 +62,20 @@ def _fit_once(model: Model, prepared: Prepared, run: Run) -> Fit:
     )
 
 
+def draw_prior(model: Model, prepared: Prepared, draws: int, seed: int | None) -> xr.Dataset:
+    """The second half of ``prior_predictive``, which shares its first half with ``fit``."""
+    form = model.form_for(prepared.options)
+    return form.draw_prior(prepared, whole_number("draws", draws, 1), seeded(seed))
+
+
 def understand(model: Model, data: Source, **arguments: object) -> Table:
-    """The first half alone. It refuses all that ``model.fit(data, **arguments)`` would."""
+    """All of ``model.fit(data, **arguments)`` but the sampling. It refuses all that that would."""
     call = inspect.signature(model.fit).bind(data, **arguments)
     call.apply_defaults()
-    of_the_run = {each.name: call.arguments.pop(each.name) for each in fields(Run)}
-    run = Run.checked(**of_the_run)
-    prepared = model.prepare(**call.arguments)
-    prepared.require_memory(run)
+    run = Run.checked(**{each.name: call.arguments[each.name] for each in fields(Run)})
+    options = model.options.among(arguments)
+    prepared = model.prepare(data, call.arguments["columns"], call.arguments["priors"], options)
+    form = model.form_for(options)
+    form.check(prepared)
+    form.require_memory(prepared, run)
     return prepared.table

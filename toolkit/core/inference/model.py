@@ -1,17 +1,25 @@
 """What a model tells the shared tools about itself."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from toolkit.core.data.reading import Source
 from toolkit.core.data.table import Table
-from toolkit.core.inference.priors import PriorSet
-from toolkit.core.samplers.chains import Run
+from toolkit.core.inference.forms import Columns, Form, Options, Prepared
+from toolkit.core.inference.options import Json
+from toolkit.core.inference.priors import Priors, priors_or_default
+
+if TYPE_CHECKING:
+    from toolkit.core.inference.fit import Fit
+
+Result = TypeVar("Result")
+Changes = Mapping[str, object]  # arguments of `Fit.refit`
 
 
 @dataclass(frozen=True)
@@ -28,9 +36,9 @@ class Simulation:
         A made-up map as GeoJSON, for the models that have one.
     """
 
-    data: Any
+    data: Any  # a union would make everyone with one table prove that it is not a dict
     truth: xr.Dataset
-    shapes: dict[str, Any] | None = field(default=None, repr=False)
+    shapes: Mapping[str, Json] | None = field(default=None, repr=False)
 
 
 class Exhibit(NamedTuple):
@@ -42,41 +50,35 @@ class Exhibit(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sampled:
-    """The labelled draws, and what the sampler recorded about itself."""
-
-    posterior: xr.Dataset
-    statistics: xr.Dataset = field(default_factory=xr.Dataset)
-
-
-@dataclass(frozen=True)
-class Prepared:
-    """A table that has been read and checked, and is ready to be sampled.
+class Report:
+    """What the command line's report shows of a model's fit.
 
     Attributes
     ----------
-    priors
-        The user's own, and for the rest the defaults of the form that was asked for.
-    options
-        The model's own arguments of ``fit``, in a form that JSON can hold.
-    require_memory
-        Refuses a run that would not fit in memory.
-    sample
-        Makes the draws of one run. It is called again if the chains run on.
-    review
-        Looks at the final draws, and may add notes to the table.
+    words
+        What to call each quantity and prior, for a reader who has not seen the model.
+    figures
+        (caption, plot function) pairs. Each function needs only the fit.
+    map_figure
+        The same for a function of the fit and GeoJSON, if the model draws a map.
+    tables
+        What is delivered beside the summary, by the name of its file.
+    answers
+        Gives the draws of what a reader most wants to know, by what to call each.
+    assumptions
+        Gives other values for what a fit takes as fixed, by a clause that describes each change.
     """
 
-    table: Table
-    priors: PriorSet
-    options: Mapping[str, object]
-    require_memory: Callable[[Run], None]
-    sample: Callable[[Run], Sampled]
-    review: Callable[[xr.Dataset], None] | None = None
+    words: Mapping[str, str] = field(default_factory=dict)
+    figures: tuple[tuple[str, Callable[..., object]], ...] = ()
+    map_figure: tuple[str, Callable[..., object]] | None = None
+    tables: Mapping[str, Callable[["Fit"], Exhibit]] = field(default_factory=dict)
+    answers: Callable[["Fit"], Mapping[str, xr.DataArray]] = lambda fit: {}
+    assumptions: Callable[["Fit"], Mapping[str, Changes]] = lambda fit: {}
 
 
-@dataclass(frozen=True, repr=False)
-class Model:
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Model(Generic[Priors, Options]):
     """A model's verbs, so that one tool can work on any model.
 
     Attributes
@@ -92,11 +94,8 @@ class Model:
         The posterior variables that a reader wants first.
     monitored
         Further variables whose convergence is checked. Names that a fit lacks are passed over.
-    read
-        ``read(data, *, columns, **options)`` checks a table. It takes those options of ``fit``
-        that change how a table is understood.
-    prepare
-        The first half of ``fit``. It takes all the arguments that are not about the run.
+    form, general_form
+        What is fitted by default, and what is fitted under ``form="general"``.
     fit
         ``fit(fit.data, priors=fit.priors, seed=fit.seed, **fit.options)`` repeats a fit.
     prior_predictive
@@ -105,35 +104,11 @@ class Model:
         The log-likelihood of each row at each draw.
     describe
         The answer in plain sentences.
-    figures
-        (caption, plot function) pairs for a report. Each function needs only the fit.
-    map_figure
-        The same for a function of the fit and GeoJSON, if the model draws a map.
     example
         The options of ``fit`` that suit the table from ``simulate``. If they name ``neighbours``,
         the simulated map is given for it.
-    unused_priors
-        The priors that play no part in a fit, although their variables exist.
-    belief
-        The sentence that says whose belief sets the level of the answer.
-    checks, remedy
-        The model's own concerns about a fit; and what to do about one that a shared check raises.
-    words
-        What to call each quantity and prior, for a reader who has not seen the model.
-    paper_options
-        What the paper's form assumes unless told otherwise. A refit in the general form drops them.
-    answers
-        The draws of what a reader most wants to know, by what to call each.
-    assumptions
-        Other values for what a fit takes as fixed: the changes to give ``refit``, by a clause that
-        describes them.
-    tables
-        What the command line delivers beside the summary, by the name of its file.
     example_truth
         The options of ``simulate`` that make a table to suit ``example``.
-    simulated_options
-        Given a table, options and one prior draw: the options that hold data, such as a survey,
-        with that draw's in place of the real.
     fingerprint
         For a model whose code is not in the toolkit: a few values of a fit's density. They are
         saved with it, and show whether a model that is offered later is the same one.
@@ -145,53 +120,70 @@ class Model:
     observed: tuple[str, ...]
     headline: tuple[str, ...]
     monitored: tuple[str, ...]
-    priors: type[PriorSet]
-    read: Callable[..., Table]
+
+    priors: type[Priors]
+    options: type[Options]
+    form: Form[Priors, Options]
+    general_form: Form[Priors, Options] | None = None
+
     simulate: Callable[..., Simulation]
-    prepare: Callable[..., Prepared]
-    fit: Callable[..., Any]
+    fit: Callable[..., "Fit[Priors]"]
     prior_predictive: Callable[..., xr.Dataset]
     posterior_predictive: Callable[..., xr.Dataset]
-    log_likelihood: Callable[[Any], xr.DataArray]
-    describe: Callable[[Any], list[str]]
-    figures: tuple[tuple[str, Callable[..., Any]], ...]
-    map_figure: tuple[str, Callable[..., Any]] | None = None
-    example: Mapping[str, Any] = field(default_factory=dict)
-    unused_priors: Callable[[Any], Sequence[str]] | None = None
-    fingerprint: Callable[[Any], list[float]] | None = None
-    simulated_options: Callable[..., dict[str, Any]] | None = None
-    belief: Callable[[Any], str] | None = None
-    checks: Callable[[Any], Iterable[str]] | None = None
-    remedy: Callable[[Any], str] | None = None
-    words: Mapping[str, str] = field(default_factory=dict)
-    example_truth: Mapping[str, Any] = field(default_factory=dict)
-    paper_options: Mapping[str, Any] = field(default_factory=dict)
-    answers: Callable[[Any], dict[str, xr.DataArray]] | None = None
-    assumptions: Callable[[Any], dict[str, dict[str, Any]]] | None = None
-    tables: Mapping[str, Callable[[Any], Exhibit]] = field(default_factory=dict)
+    log_likelihood: Callable[["Fit[Priors]"], xr.DataArray]
+    describe: Callable[["Fit[Priors]"], list[str]]
+
+    report: Report = field(default_factory=Report)
+    example: Mapping[str, Json] = field(default_factory=dict)
+    example_truth: Mapping[str, float] = field(default_factory=dict)
+    fingerprint: Callable[["Fit[Priors]"], list[float]] | None = None
 
     def __repr__(self) -> str:
         return f"<model {self.name}>"
 
+    def form_for(self, options: Options) -> Form[Priors, Options]:
+        """The form that these options ask for."""
+        if options.general and self.general_form is not None:
+            return self.general_form
+        return self.form
+
+    def prepare(
+        self, data: Source, columns: Columns, priors: object, options: Options
+    ) -> Prepared[Priors, Options]:
+        """Read a table and settle the priors, without drawing anything."""
+        given = priors_or_default(self.priors, priors)
+        return self.form_for(options).prepare(data, columns, given, options)
+
+    def read(self, data: Source, *, columns: Columns = None, **arguments: object) -> Table:
+        """A table as ``fit`` would understand it, given these of its arguments."""
+        options = self.options.among(arguments)
+        return self.prepare(data, columns, arguments.get("priors"), options).table
+
     def in_words(self, label: str) -> str:
         """A variable, or a row of the summary such as ``slope[A]``, without its name."""
         name, _, place = label.partition("[")
-        return self.words.get(name, name) + f" ({place[:-1]})" * bool(place)
+        words = self.report.words.get(name, name)
+        return f"{words} ({place.removesuffix(']')})" if place else words
 
     def checked_in(self, posterior: xr.Dataset) -> list[str]:
         """The variables of a posterior whose convergence is checked."""
-        return [name for name in dict.fromkeys(self.headline + self.monitored) if name in posterior]
+        names = dict.fromkeys(self.headline + self.monitored)  # in order, and each once
+        return [name for name in names if name in posterior]
 
     def by_row(self, array: xr.DataArray, table: pd.DataFrame) -> xr.DataArray:
         """Lay an array over the model's keys out along ``row``, in the order of the table."""
         if "row" in array.dims:
             return array
-        keys = [key for key in self.keys if key in array.dims]
-        at = {k: xr.DataArray(np.asarray(table[k]), dims="row") for k in keys if k in table}
-        return array.sel(at).squeeze([key for key in keys if key not in at], drop=True)
+        for_each_row = {}
+        for key in self.keys:
+            if key in array.dims and key in table:
+                for_each_row[key] = xr.DataArray(np.asarray(table[key]), dims="row")
+            elif key in array.dims:
+                array = array.squeeze(key, drop=True)
+        return array.sel(for_each_row)
 
 
-def model_of(model: Any) -> Model:
+def model_of(model: object) -> Model:
     """The description of a model that a user has passed, such as ``toolkit.zipcode``."""
     described = getattr(model, "MODEL", model)
     if not isinstance(described, Model):
@@ -201,10 +193,11 @@ def model_of(model: Any) -> Model:
 
 def model_name(module: str) -> str:
     """A model's name, which is its folder's, given the ``__name__`` of any module in it."""
-    return module.removeprefix("toolkit.").partition(".")[0]
+    return module.split(".")[1]
 
 
-def call_with(function: Callable[..., Any], data: Any, options: Mapping[str, Any]) -> Any:
+def call_with(verb: Callable[..., Result], data: Source, options: Mapping[str, object]) -> Result:
     """Call one of a model's verbs with those of ``fit``'s options that it takes."""
-    takes = inspect.signature(function).parameters
-    return function(data, **{name: value for name, value in options.items() if name in takes})
+    takes = inspect.signature(verb).parameters
+    taken = {name: value for name, value in options.items() if name in takes}
+    return verb(data, **taken)

@@ -11,7 +11,7 @@ from toolkit.core.environment import building_pages
 from toolkit.core.errors import DataError
 from toolkit.core.inference.diagnostics import MAX_R_HAT, MIN_ESS
 from toolkit.core.inference.fit import Fit
-from toolkit.core.inference.model import Prepared
+from toolkit.core.inference.forms import Form, Prepared
 from toolkit.core.samplers.chains import Run
 from toolkit.core.samplers.progress import announcing_compilation
 
@@ -32,14 +32,14 @@ def draws_needed(diagnostics: pd.DataFrame, run: Run, most: int) -> int:
     return min(most, run.draws * times_as_long)
 
 
-def run_on(fit_for: Callable[[Run], Fit], prepared: Prepared, run: Run) -> Fit:
+def run_on(fit_for: Callable[[Run], Fit], form: Form, prepared: Prepared, run: Run) -> Fit:
     """Fit, and then fit again with longer chains, up to ``run.max_draws``.
 
     A longer run retraces the shorter from the same seed. That repeats some work, but its result is
     exactly that of asking for so many draws, and no sampler has to be able to resume.
     """
     asked = run.draws
-    prepared.require_memory(run)
+    form.require_memory(prepared, run)
     with announcing_compilation(run.progress):
         fit = fit_for(run)
     while run.max_draws is not None and run.draws < run.max_draws:
@@ -47,7 +47,7 @@ def run_on(fit_for: Callable[[Run], Fit], prepared: Prepared, run: Run) -> Fit:
         if longer == run:
             break
         try:
-            prepared.require_memory(longer)
+            form.require_memory(prepared, longer)
         except DataError as error:  # which is no reason to lose these draws
             prepared.table.note(f"The chains could not run on. {error}")
             break

@@ -19,11 +19,11 @@ from toolkit.core.inference.fit import (
     Fit,
     chosen_names,
     priors_in_use,
-    refit_arguments,
     require_fit,
 )
 from toolkit.core.inference.model import Model, call_with
 from toolkit.core.inference.priors import every_prior
+from toolkit.core.inference.refitting import refit_arguments
 from toolkit.core.inference.studies import run_study
 
 Names = str | Sequence[str] | None

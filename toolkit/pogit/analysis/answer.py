@@ -9,9 +9,9 @@ import xarray as xr
 from toolkit.core.arguments import flag, whole_number
 from toolkit.core.data.dates import as_date
 from toolkit.core.data.table import show
+from toolkit.core.inference.beliefs import share_in_words
 from toolkit.core.inference.diagnostics import summarise
 from toolkit.core.inference.fit import Fit, require_fit
-from toolkit.core.inference.forms import share_in_words
 from toolkit.core.intervals import in_words, interval
 
 from .predictive import design_of, one_hidden

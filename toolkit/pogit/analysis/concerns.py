@@ -1,19 +1,11 @@
 """A fit in words: its main answer, what that rests on, and what may be amiss."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import xarray as xr
 
+from toolkit.core.inference.beliefs import other_numbers
 from toolkit.core.inference.fit import Fit
-from toolkit.core.inference.forms import (
-    HOW_TO_BE_GENERAL,
-    HOW_TO_WIDEN,
-    against_belief,
-    belief_in_share,
-    is_general,
-    other_numbers,
-)
 
 WORDS = {
     "expected_unreported": "the number of cases missed",
@@ -32,37 +24,6 @@ WORDS = {
     "zero_inflation": "the share of rows that are empty whatever the incidence",
     "incidence_probability": "the prior chance that a floating term acts on incidence",
 }
-_DRIVEN = (
-    "Leave out of detection= (--detection) any covariate that the cases themselves drive, as "
-    "outbreaks drive tests."
-)
-
-
-def belief(fit: Fit) -> str:
-    """Whose belief sets the level."""
-    said = belief_in_share(fit, "detection_intercept")
-    if names := ", ".join(fit.options["detection"]):
-        said += (
-            f" It also assumes that what bears on reporting ({names}) has no other tie to cases."
-        )
-    return said
-
-
-def remedy(fit: Fit) -> str:
-    """What to do when the model does not suit the data."""
-    steps = [_DRIVEN] * bool(fit.options["detection"])
-    if not is_general(fit.options):
-        return " ".join([f"Instead, {HOW_TO_BE_GENERAL}.", *steps])
-    if fit.options["family"] != "negbin":
-        steps.append("Allow for extra noise with family='negbin', or --family negbin.")
-    return " ".join([*steps, HOW_TO_WIDEN])
-
-
-def checks(fit: Fit) -> Iterator[str]:
-    """A concern if the curve of detection, and not the belief, has set the level."""
-    if is_general(fit.options):
-        advice = f" {_DRIVEN}" * bool(fit.options["detection"])
-        yield from against_belief(fit, fit.priors.detection_intercept, advice)
 
 
 def answers(fit: Fit) -> dict[str, xr.DataArray]:

@@ -1,31 +1,25 @@
 """Draws for each area and date. They are large, so a fit leaves them to be made on demand."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from toolkit.core.arguments import whole_number
-from toolkit.core.data.neighbours import Neighbours
-from toolkit.core.data.reading import Source
 from toolkit.core.inference.fit import Fit, require_fit
-from toolkit.core.inference.forms import Found
-from toolkit.core.inference.priors import priors_or_default
-from toolkit.core.memory import require_memory
-from toolkit.core.samplers.chains import sampling_stream, seeded
+from toolkit.core.samplers.chains import sampling_stream
 
-from ..counts import draw_counts, draw_factor, draw_poisson
+from ..counts import draw_factor, draw_poisson
 from ..design import Design
-from ..inputs import read_with_options
-from ..kernels.graph import draw_structured
-from ..model import PAPER_FAMILY, Draws, Priors, in_form, log_probability, rates
+from ..model import Draws, log_probability, rates
+from ..options import Options
 
 _CELLS_AT_ONCE, _CELLS_IN_ALL = 500_000, 20_000_000
 Compute = Callable[[Draws], Mapping[str, Any]]
 
 
-def _in_batches(compute: Compute, draws: Draws, rows: int) -> dict[str, Any]:
+def in_batches(compute: Compute, draws: Draws, rows: int) -> dict[str, Any]:
     """Apply ``compute`` to a few draws at a time, so that only its results take up room."""
     count, size = len(draws["incidence_intercept"]), max(1, _CELLS_AT_ONCE // rows)
     results: dict[str, Any] = {}
@@ -41,7 +35,7 @@ def _in_batches(compute: Compute, draws: Draws, rows: int) -> dict[str, Any]:
 def design_of(fit: Fit) -> Design:
     """The arrays behind a fit."""
     require_fit(fit, __name__)
-    return Design(fit.data, fit.options)
+    return Design(fit.data, Options.of(fit))
 
 
 def _by_row(fit: Fit, design: Design, compute: Compute, draws: int | None = None) -> xr.Dataset:
@@ -53,71 +47,9 @@ def _by_row(fit: Fit, design: Design, compute: Compute, draws: int | None = None
         posterior = posterior.isel(draw=np.arange(each) * posterior.sizes["draw"] // each)
     pooled = {str(name): np.concatenate(array.to_numpy()) for name, array in posterior.items()}
     shape = (posterior.sizes["chain"], posterior.sizes["draw"], len(design.cases))
-    results = _in_batches(compute, pooled, len(design.cases))
+    results = in_batches(compute, pooled, len(design.cases))
     labelled = design.label({}, {name: values.reshape(shape) for name, values in results.items()})
     return labelled.assign_coords(chain=posterior["chain"], draw=posterior["draw"])
-
-
-def prior_predictive(
-    data: Source,
-    *,
-    priors: Priors | None = None,
-    form: str | None = None,
-    found: Found | None = None,
-    incidence: Sequence[str] = (),
-    detection: Sequence[str] = (),
-    floating: Sequence[str] = (),
-    neighbours: Neighbours | None = None,
-    trend_areas: Sequence[str] = (),
-    trend_in: str = "incidence",
-    robust: bool = True,
-    family: str = PAPER_FAMILY,
-    columns: Mapping[str, str] | None = None,
-    draws: int = 1000,
-    seed: int | None = None,
-) -> xr.Dataset:
-    """Draw parameters from the priors, and reported cases from those.
-
-    The table gives the areas, dates and covariates; its own cases play no part. The arguments are
-    those of :func:`fit`.
-
-    Returns
-    -------
-    xarray.Dataset
-        The posterior's variables and ``cases``, as one chain.
-    """
-    priors, rng = priors_or_default(Priors, priors), seeded(seed)
-    priors, given = in_form(
-        priors,
-        form=form,
-        found=found,
-        incidence=incidence,
-        detection=detection,
-        floating=floating,
-        neighbours=neighbours,
-        trend_areas=trend_areas,
-        trend_in=trend_in,
-        robust=robust,
-        family=family,
-    )
-    table, options = read_with_options(data, columns, **given)
-    design, draws = Design(table.frame, options), whole_number("draws", draws, 1)
-    require_memory(draws, len(design.cases) + 3 * len(design.first_rows))
-    drawn = {name: getattr(priors, name).sample(draws, seed=rng) for name in design.scalars}
-    for name, size in design.effects.items():
-        drawn[name] = getattr(priors, name).sample((draws, size), seed=rng)
-    if design.floating:
-        chance = priors.incidence_probability
-        drawn["in_incidence"] = rng.binomial(1, chance, (draws, len(design.floating)))
-    if design.has_map:
-        smooth = draw_structured(design.laplacian, draws, rng)
-        drawn["structured_effect"] = drawn["structured_sd"][:, None] * smooth
-    rough = rng.standard_normal((draws, len(design.first_rows)))
-    drawn["unstructured_effect"] = drawn["unstructured_sd"][:, None] * rough
-    drawn |= _in_batches(lambda some: draw_counts(design, some, rng), drawn, len(design.cases))
-    chain = {name: values[None] for name, values in drawn.items()}
-    cases = chain.pop("cases")
-    return design.label(chain, {"cases": cases})
 
 
 def posterior_predictive(

@@ -27,8 +27,8 @@ from toolkit.core.samplers.packed_priors import PRIOR_FIELDS, PackedPrior, log_p
 from toolkit.core.samplers.uncompiled import record_type
 
 from ..design import Design
-from ..inputs import FAMILIES
 from ..model import Priors
+from ..options import FAMILIES
 from . import likelihood
 from .graph import Graph, build_graph, factorise, solve_backwards, solve_forwards, sum_by_part
 from .likelihood import (

@@ -70,7 +70,7 @@ def _extend(fit: Fit, data: Source, columns: Mapping[str, str] | None, counted: 
         raise DataError(f"The fitted weeks are {kind}, so those in {table.source} must be too.")
     complete(table, old.link, old.reporting, after=weeks.max())
     both = pd.concat([fit.data[fit.data["facility"].isin(names)], table.frame]).sort_values(KEYS)
-    return Design(both, **old.options, fitted=weeks.size().to_dict())
+    return Design(both, old.options, fitted=weeks.size().to_dict())
 
 
 def _forecast(fit: Fit, design: Design, method: str, seed: int | None) -> xr.Dataset:

@@ -1,26 +1,20 @@
 """What follows from the prison model: predictions, and the answer in words."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 from numpy.random import Generator
-from scipy.special import log_expit
 
-from toolkit.core.arguments import whole_number
 from toolkit.core.arrays import Array
-from toolkit.core.data.reading import Source
+from toolkit.core.inference.beliefs import share_in_words
 from toolkit.core.inference.fit import Fit
-from toolkit.core.inference.forms import Found, share_in_words
-from toolkit.core.inference.priors import priors_or_default
 from toolkit.core.intervals import in_words
-from toolkit.core.memory import require_memory
-from toolkit.core.samplers.chains import sampling_stream, seeded
+from toolkit.core.samplers.chains import sampling_stream
 
-from ..counts import draw_count, draw_persistence, draw_week, run_drift
-from ..design import EFFECTS, INTERCEPT, Design, Facility
-from ..inputs import PAPER_LINK, link_of, read
-from ..model import Priors, in_form, log_probability
+from ..counts import draw_count, draw_week, run_drift
+from ..design import Design, Facility
+from ..model import Priors, log_probability
 
 
 def draw_weeks(
@@ -38,48 +32,6 @@ def draw_weeks(
         for name, values in (drawn | {"drift": drift}).items():
             arrays[name][:, :, number, design.span(facility)] = values
     return design.label({"coefficients": coefficients, "persistence": persistence, **arrays})
-
-
-def prior_predictive(
-    data: Source,
-    *,
-    priors: Priors | None = None,
-    form: str | None = None,
-    found: Found | None = None,
-    link: str = PAPER_LINK,
-    order: int = 1,
-    reporting: Sequence[str] | None = None,
-    signal_scale: float = 1000.0,
-    columns: Mapping[str, str] | None = None,
-    draws: int = 1000,
-    seed: int | None = None,
-) -> xr.Dataset:
-    """Draw parameters from the priors, and reported cases from those.
-
-    The table gives the weeks and their wastewater; its own cases play no part. The arguments are
-    those of :func:`fit`.
-
-    Returns
-    -------
-    xarray.Dataset
-        The posterior's variables and ``cases``, as one chain.
-    """
-    priors, rng = priors_or_default(Priors, priors), seeded(seed)
-    link = link_of(link, form, found)
-    table = read(data, columns=columns, link=link, reporting=reporting, signal_scale=signal_scale)
-    design = Design(table.frame, link, order, reporting, signal_scale, form=form, found=found)
-    priors = in_form(priors, design.general)
-    size = (1, whole_number("draws", draws, 1), len(design.facilities))
-    require_memory(draws, 2 * len(design.facilities) * len(design.weeks))
-    means, sds = design.coefficient_priors(priors)
-    coefficients = rng.normal(means, sds, (*size, len(means)))
-    if design.general:
-        share = priors.reporting_intercept.sample((*size[:2], 1), seed=rng)
-        coefficients[..., EFFECTS] = share
-        if design.by_reports(priors):
-            coefficients[..., INTERCEPT] += log_expit(0.0) - log_expit(share)
-    persistence = draw_persistence(priors.persistence, size[1] * size[2], design.order, rng)
-    return draw_weeks(design, priors, coefficients, persistence.reshape(*size, -1), rng)
 
 
 def hidden_part(fit: Fit, design: Design, facility: Facility, reported: bool) -> Array:

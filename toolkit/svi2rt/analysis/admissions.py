@@ -16,7 +16,7 @@ from toolkit.core.inference.fit import label_draws
 from toolkit.core.intervals import ends
 from toolkit.core.samplers.chains import sampling_stream
 
-from ..inputs import Assumptions
+from ..options import Options
 from .linear import draw_correlation, draw_regression, medians, pearson
 from .wastewater import (
     FEWEST_WEEKS,
@@ -129,7 +129,7 @@ def regress_admissions(
     """
     require_regression(regression, WastewaterRegression)
     lag, signal = whole_number("lag", lag, 0), regression.weeks["wastewater"].to_series()
-    start = Assumptions.of(regression.fit).start
+    start = Options.of(regression.fit).day_zero
     later, notes = weekly_admissions(data, start, signal.index + lag, columns)
     weeks = pd.DataFrame({"wastewater": signal, "admissions": later.set_axis(later.index - lag)})
     weeks = weeks.dropna()

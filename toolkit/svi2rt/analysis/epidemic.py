@@ -1,6 +1,7 @@
 """The epidemic day by day, solved again for each posterior draw."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,21 +15,21 @@ from toolkit.core.data.table import Column, show
 from toolkit.core.errors import DataError
 from toolkit.core.inference.fit import Fit
 
-from ..inputs import LONGEST_SPAN, Assumptions
 from ..model import PARAMETERS
+from ..options import LONGEST_SPAN, Options
 from ..solver import Course, compartments, reproduction_number
 
 
 def course_of(fit: Fit) -> Course:
     """What a fit's transmission was steered under."""
-    return Course.of(Assumptions.of(fit), fit.data["date"])
+    return Course.of(Options.of(fit), fit.data["date"])
 
 
 def curves(
-    parameters: xr.Dataset, assumed: Assumptions, end: pd.Timestamp, course: Course | None = None
+    parameters: xr.Dataset, assumed: Options, end: pd.Timestamp, course: Course | None = None
 ) -> xr.Dataset:
     """Solve for each set of parameters, from day 0 to ``end``."""
-    dates, first = pd.date_range(assumed.start, end, unit="ns"), parameters[PARAMETERS[0]]
+    dates, first = pd.date_range(assumed.day_zero, end, unit="ns"), parameters[PARAMETERS[0]]
     rows = np.stack([parameters[name].to_numpy() for name in PARAMETERS], axis=-1)
     if "growth" in parameters:
         rows = np.concatenate([rows, parameters["growth"].transpose(..., "period")], axis=-1)
@@ -51,7 +52,7 @@ def curves(
 
 def last_day(fit: Fit, end: Any) -> pd.Timestamp:
     """The ``end`` that was given, or else the survey's last date."""
-    start = Assumptions.of(fit).start
+    start = Options.of(fit).day_zero
     last = as_date("end", fit.data["date"].max() if end is None else end)
     if not 0 <= (last - start).days <= LONGEST_SPAN:
         raise ValueError(f"end must be from day 0, {show(start)}, to ten years on, not {end!r}.")
@@ -91,9 +92,9 @@ def trajectories(
     """
     variant = {"variant_advantage": variant_advantage, "variant_seed": variant_seed}
     changes = {name: value for name, value in variant.items() if value is not None}
-    assumed = Assumptions.of(fit).changed(**changes)
+    assumed = replace(Options.of(fit), **changes)
     if vaccination_rate is not None:
-        assumed = assumed.changed(vaccination_rate=vaccination_rate, coverage=None)
+        assumed = replace(assumed, vaccination_rate=vaccination_rate, coverage=None)
     shares = curves(fit.posterior, assumed, last_day(fit, end), course_of(fit))
     if population is None:
         return shares
@@ -145,11 +146,11 @@ def advantage_sweep(
     xarray.Dataset
         For each ``advantage`` and draw, ``reproduction_number`` and the daily ``prevalence``.
     """
-    fitted, sweep = Assumptions.of(fit), []
+    fitted, sweep = Options.of(fit), []
     if np.ndim(advantages) != 1 or not len(advantages):
         raise ValueError(f"advantages must be a list such as [1.2, 1.5], not {advantages!r}.")
     for advantage in advantages:
-        assumed = fitted.changed(variant_advantage=advantage)
+        assumed = replace(fitted, variant_advantage=advantage)
         epidemic = curves(fit.posterior, assumed, last_day(fit, None), course_of(fit))[
             ["prevalence"]
         ]
@@ -193,7 +194,7 @@ def compare_reported(
     daily = trajectories(fit, population=population)["incidence"]
     schema = [Column("date", "date"), Column("cases", "count")]
     table = read_table(data, schema, keys=["date"], columns=columns)
-    days = Assumptions.of(fit).days(table.frame["date"])
+    days = Options.of(fit).days(table.frame["date"])
     table.refuse(
         np.append(False, np.diff(days) < period),
         "date",

@@ -12,7 +12,7 @@ from toolkit.core.inference.fit import Fit, require_fit
 from toolkit.core.inference.model import Exhibit
 from toolkit.core.inference.results import require_dataset
 
-from ..inputs import Assumptions
+from ..options import Options
 from .admissions import AdmissionsRegression, wastewater_of
 from .epidemic import trajectories
 from .linear import median_and_interval
@@ -119,7 +119,7 @@ def effects(scenarios: xr.Dataset) -> pd.DataFrame:
 
 def what_ifs(fit: Fit) -> Exhibit:
     """The infections since day 0 in each scenario that differs from the fit, as a table."""
-    assumed = Assumptions.of(fit)
+    assumed = Options.of(fit)
     vaccine, variant = bool(assumed.vaccination_rate or assumed.coverage), assumed.variant_seed > 0
     kept = compress(_SCENARIOS, (True, vaccine, variant, vaccine and variant))
     infected = {
@@ -134,7 +134,7 @@ def what_ifs(fit: Fit) -> Exhibit:
         for name, share in infected.items()
     ]
     explanation = (
-        f"The share of people infected from {show(assumed.start)} to "
+        f"The share of people infected from {show(assumed.day_zero)} to "
         f"{show(fit.data['date'].max())}, had the vaccine or the second variant been absent and "
         "all else, behaviour included, the same. "
     )

@@ -22,7 +22,7 @@ from toolkit.core.inference.fit import Fit, label_draws
 from toolkit.core.inference.results import require_dataset
 from toolkit.core.samplers.chains import sampling_stream
 
-from ..inputs import Assumptions
+from ..options import Options
 from .epidemic import last_day, median_crossing, trajectories
 from .linear import draw_regression, medians
 from .weekly import week_of, weekly_wastewater
@@ -126,7 +126,7 @@ def regress_wastewater(
         ``break_date``, and ``predict(epidemic)`` for the concentration in another scenario.
     """
     normalise = flag("normalise", normalise)
-    start, last = Assumptions.of(fit).start, last_day(fit, end)
+    start, last = Options.of(fit).day_zero, last_day(fit, end)
     signal, notes = weekly_wastewater(data, start, last, normalise, columns)
     if len(signal) < FEWEST_WEEKS or signal.nunique() == 1:
         raise DataError(
@@ -166,11 +166,11 @@ def regress_wastewater(
 
 def _break_day(fit: Fit, given: str | None, end: str | None, sampled: np.ndarray) -> int | None:
     """The day of the break, if two of the ``sampled`` weeks' middle days lie on each side."""
-    assumed = Assumptions.of(fit)
+    assumed = Options.of(fit)
     if given is None:
         day = np.ceil(median_crossing(fit, end))
     else:
-        day = (as_date("break_date", given) - assumed.start).days
+        day = (as_date("break_date", given) - assumed.day_zero).days
     if assumed.variant_seed > 0 and sampled[1] < day <= sampled[-2]:
         return int(day)
     if given is not None:

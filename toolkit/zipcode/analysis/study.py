@@ -14,7 +14,7 @@ from toolkit.core.intervals import interval
 
 from ..fitting import fit
 from ..model import Priors
-from ..simulate import simulate
+from ..simulation import simulate
 
 _INTERCEPT_PRIORS = {
     "informative": Priors().intercept,

@@ -15,10 +15,9 @@ from toolkit.core.drawing.style import (
 )
 from toolkit.core.inference.distributions import Distribution
 from toolkit.core.inference.fit import Fit, require_fit
-from toolkit.core.inference.forms import is_general
 from toolkit.core.inference.model import call_with
 
-from ..analysis.predictive import prior_predictive
+from ..options import Options
 from .areas import area_truth, reported_rates
 
 
@@ -38,7 +37,7 @@ def _draw_prior_between(ax: Axes, prior: Distribution, low: float, high: float) 
 
 def _prior_draws(fit: Fit) -> xr.Dataset:
     settings = {"priors": fit.priors, "draws": 4000, "seed": fit.seed}
-    return call_with(prior_predictive, fit.data, fit.options | settings)
+    return call_with(fit.model.prior_predictive, fit.data, fit.options | settings)
 
 
 def _finish_density(ax: Axes, label: str, fit: Fit, truth: xr.Dataset | None, name: str) -> Axes:
@@ -94,7 +93,7 @@ def plot_sensitivity(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | No
     """
     require_fit(fit, __name__)
     ax = axes_or_new(ax)
-    if is_general(fit.options):
+    if Options.of(fit).general:
         draw_prior(ax, *density(_prior_draws(fit)["sensitivity"]))
         ax.set_xlim(0, 1)
     else:
@@ -130,7 +129,7 @@ def plot_specificity(fit: Fit, *, truth: xr.Dataset | None = None, ax: Axes | No
 
 def plot_shared(fit: Fit) -> Axes:
     """For the report: the share found overall, or in the paper's form the specificity."""
-    if not is_general(fit.options):
+    if not Options.of(fit).general:
         return plot_specificity(fit)
     ax = axes_or_new(None)
     draw_prior(ax, *density(_prior_draws(fit)["found"]))

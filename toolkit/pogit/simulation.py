@@ -16,8 +16,8 @@ from toolkit.core.samplers.chains import seeded
 
 from .counts import draw_counts
 from .design import TREND_DEGREE, Design
-from .inputs import FAMILIES
 from .kernels.graph import draw_structured
+from .options import FAMILIES, Options
 
 _GUESSING = 0.05
 _SPREADS = {"negbin": {"overdispersion": 0.3}, "zip": {"zero_inflation": 0.2}}
@@ -103,7 +103,7 @@ def simulate(
     options |= {"neighbours": pairs, "family": family}
     if days > TREND_DEGREE:
         options |= {"trend_areas": [names[i] for i in sorted(north_east)], "trend_in": trend_in}
-    design = Design(table, {"floating": [], "trend_areas": [], "robust": True} | options)
+    design = Design(table, Options(**options))
 
     truth = {
         "incidence_intercept": np.log(incidence),

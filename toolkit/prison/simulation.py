@@ -15,6 +15,7 @@ from .analysis.predictive import draw_weeks
 from .counts import run_drift
 from .design import Design
 from .model import Priors, is_stationary
+from .options import Options
 
 # Han and others (2023). Table A.1: capacity, and the lowest, mean and highest population.
 # Table D.3: persistence.
@@ -75,7 +76,7 @@ def simulate(
             "or lags whose sizes add up to less than 1."
         )
     table = pd.concat([_make_up_record(name, weeks, rng) for name in names], ignore_index=True)
-    design = Design(table, link, lags.shape[1], None, 1000.0)
+    design = Design(table, Options(link=link, order=lags.shape[1]))
     coefficients = np.tile(_COEFFICIENTS[link], (1, 1, count, 1))
     drawn = draw_weeks(design, Priors(), coefficients, lags[None, None], rng)
     truth = drawn.isel(chain=0, draw=0, drop=True)

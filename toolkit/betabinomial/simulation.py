@@ -11,7 +11,8 @@ from toolkit.core.arguments import flag, number, positive_number, whole_number
 from toolkit.core.inference.model import Simulation
 from toolkit.core.samplers.chains import seeded
 
-from .model import Priors, check_link
+from .model import Priors
+from .options import check_link
 from .panel import Panel, run_forwards
 from .terms import products
 

@@ -15,9 +15,10 @@ from toolkit.core.samplers.chains import seeded
 
 from .analysis.epidemic import curves
 from .analysis.weekly import PER
-from .inputs import Assumptions, first_day, read
+from .inputs import read
 from .kernels.runge_kutta import FASTEST_RATE, RHO
 from .model import PARAMETERS, PER_DATE, positive_rate
+from .options import Options
 from .solver import Course, quantities
 
 _START = "2021-04-23"
@@ -109,10 +110,15 @@ def simulate(
         first = as_date("start", _START if start is None else start)
         rounds = pd.date_range(first, periods=whole_number("survey", survey, 1), freq="7D")
         survey = pd.DataFrame({"date": rounds, "tested": whole_number("tested", tested, 1)})
-    table = read(survey.assign(positive=0), start=start)
-    assumed = Assumptions.checked(
-        first_day(table, start), vaccination_rate, coverage, variant_advantage, variant_seed
+    assumed = Options(
+        start=start,
+        vaccination_rate=vaccination_rate,
+        coverage=coverage,
+        variant_advantage=variant_advantage,
+        variant_seed=variant_seed,
     )
+    table = read(survey.assign(positive=0), None, assumed)
+    assumed = assumed.for_survey(table.frame["date"])
     given = (beta, beta_vaccinated, gamma, delta, rho, epsilon, psi, specificity, sensitivity)
     values = {
         name: number(name, value, 0, FASTEST_RATE if position < RHO else 1)

@@ -13,6 +13,7 @@ from toolkit.core.samplers.chains import seeded
 
 from .inputs import read
 from .model import PER_AREA, draw_counts
+from .options import Options
 
 _INTERCEPT_SD, _EFFECT_SD = 0.1, 0.04
 _SENSITIVITY_CONCENTRATION = 10
@@ -54,7 +55,10 @@ def simulate(
     number("specificity", specificity, 0, 1, "Give 0.99 for 99%.")
     rng = seeded(seed)
     if isinstance(areas, pd.DataFrame):
-        table, shapes = read(areas.assign(cases=0)).frame.reset_index(drop=True), None
+        table, shapes = (
+            read(areas.assign(cases=0), None, Options()).frame.reset_index(drop=True),
+            None,
+        )
     else:
         table, shapes = _make_up_areas(whole_number("areas", areas, 2), population, rng)
     size, residents = len(table), table["population"].to_numpy()
