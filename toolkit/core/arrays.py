@@ -11,8 +11,10 @@ Mask = NDArray[np.bool_]
 Indices = NDArray[np.int64]
 
 
-def views(*shapes: Any) -> list[Array]:
+def views(*shapes: int | tuple[int, ...]) -> list[Array]:
     """A vector of zeros, and then a stretch of it in each of the shapes."""
     ends = np.cumsum([np.prod(shape) for shape in shapes])
     everything = np.zeros(ends[-1])
-    return [everything, *map(np.reshape, np.split(everything, ends[:-1]), shapes)]
+    stretches = np.split(everything, ends[:-1])
+    shaped = [stretch.reshape(shape) for stretch, shape in zip(stretches, shapes, strict=True)]
+    return [everything, *shaped]

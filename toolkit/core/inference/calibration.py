@@ -5,10 +5,10 @@ posterior, so its rank among the sampler's draws is uniform. Repeat, and look fo
 pattern (Talts, Betancourt, Simpson, Vehtari and Gelman, 2018).
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -19,10 +19,10 @@ from scipy import stats
 from toolkit.core.arguments import whole_number
 from toolkit.core.data.reading import Source
 from toolkit.core.errors import DataError
-from toolkit.core.inference.diagnostics import flatten
+from toolkit.core.inference.diagnostics import Names, flatten
 from toolkit.core.inference.fit import Fit
 from toolkit.core.inference.model import Model, call_with, model_of
-from toolkit.core.inference.priors import priors_or_default
+from toolkit.core.inference.priors import PriorSet, priors_or_default
 from toolkit.core.inference.studies import run_study
 
 if TYPE_CHECKING:
@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 _DRAWS_RANKED = 99  # spread evenly through the chains, so that they are nearly independent
 _FALSE_ALARM_RATE = 0.001
+_FEWEST_REPLICATES = 10
+_BINS = 10
 _SHAPES = 4  # departures from flat that are looked for: a slope, a U, and two finer waves
 
 
@@ -69,7 +71,8 @@ class Calibration:
     @property
     def passed(self) -> bool:
         """Whether all ranks look uniform. A right sampler fails about once in 1,000 runs."""
-        return bool(self.summary()["p_value"].min() > _FALSE_ALARM_RATE / self.ranks.shape[1])
+        limit = _FALSE_ALARM_RATE / len(self.ranks.columns)  # Bonferroni's correction
+        return bool(self.summary()["p_value"].min() > limit)
 
     def plot(self, name: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """A histogram of one quantity's ranks; by default the least uniform."""
@@ -77,9 +80,9 @@ class Calibration:
 
         name = name or str(self.summary()["p_value"].idxmin())
         ax = axes_or_new(ax, (6, 3))
-        band = stats.binom.interval(0.99, len(self.ranks), 0.1)
+        band = stats.binom.interval(0.99, len(self.ranks), 1 / _BINS)
         ax.axhspan(*band, color=PRIOR, alpha=0.3, linewidth=0)
-        ax.hist(self.ranks[name], 10, range=(0, 1), color=POSTERIOR, rwidth=0.7, zorder=2)
+        ax.hist(self.ranks[name], _BINS, range=(0, 1), color=POSTERIOR, rwidth=0.7, zorder=2)
         ax.set(xlabel="Rank of the truth (grey: 99% range if right)", ylabel="Replicates")
         ax.set(title=plain(name.replace("_", " ")), xlim=(0, 1))
         return ax
@@ -100,65 +103,78 @@ def _with_total_log_likelihood(fit: Fit, draws: xr.Dataset) -> xr.Dataset:
     return draws.assign(log_likelihood=rows.sum(others))
 
 
+def _simulated(
+    model: Model, table: pd.DataFrame, options: dict[str, object], seed: int
+) -> tuple[xr.Dataset, pd.DataFrame, dict[str, object]]:
+    """One draw from the priors: the truth, the table that it gives, and the options to fit that."""
+    truth = call_with(model.prior_predictive, table, options | {"draws": 1, "seed": seed})
+    one_draw = truth.isel(chain=0, draw=0)
+    data = table.copy()
+    for name in model.observed:
+        drawn = pd.Series(model.by_row(one_draw[name], table).to_numpy())
+        data[name] = drawn.mask(table[name].isna())
+    settled = model.prepare(table, None, options["priors"], model.options.among(options)).options
+    return truth, data, options | model.form_for(settled).simulated_options(settled, one_draw)
+
+
+def _spread_out(draws: xr.Dataset) -> xr.Dataset:
+    """The last draws of evenly spaced stretches of the chains, laid end to end as one chain."""
+    total = draws.sizes["chain"] * draws.sizes["draw"]
+    count = min(_DRAWS_RANKED, total)
+    positions = np.arange(1, count + 1) * total // count - 1
+    chain, draw = np.divmod(positions, draws.sizes["draw"])
+    picked = draws.isel(chain=xr.Variable("pick", chain), draw=xr.Variable("pick", draw))
+    picked = picked.drop_vars(["chain", "draw"], errors="ignore").rename(pick="draw")
+    return picked.expand_dims("chain").transpose("chain", "draw", ...)
+
+
 def _replicate(
     model: Model,
     sampler: Callable[..., Fit | xr.Dataset],
     table: pd.DataFrame,
-    options: dict[str, Any],
+    options: dict[str, object],
     names: list[str] | None,
     number: int,
     seed: int,
 ) -> pd.DataFrame:
+    """Simulate and fit once. Gives each quantity's rank, or one row that holds a refusal."""
     rng = np.random.default_rng(seed)
     truth_seed, fit_seed = rng.integers(2**32, size=2).tolist()
-    truth = call_with(model.prior_predictive, table, options | {"draws": 1, "seed": truth_seed})
-    observed = {name: model.by_row(truth[name][0, 0], table).to_numpy() for name in model.observed}
-    gaps = table[list(observed)].isna()
-    data = table.assign(**{name: pd.Series(v).mask(gaps[name]) for name, v in observed.items()})
-    settled = model.prepare(table, None, options["priors"], model.options.among(options)).options
-    options = options | model.form_for(settled).simulated_options(
-        settled, truth.isel(chain=0, draw=0)
-    )
+    truth, data, options = _simulated(model, table, options, truth_seed)
     try:
         result = sampler(data, seed=fit_seed, progress=False, **options)
     except DataError as error:
         return pd.DataFrame({"replicate": [number], "quantity": str(error), "rank": np.nan})
-    draws = result.posterior if isinstance(result, Fit) else result
+    draws = _spread_out(result.posterior if isinstance(result, Fit) else result)
     if names is None:
-        names = [
-            n for n in dict.fromkeys(model.headline + model.monitored) if n in draws and n in truth
-        ]
-    # The last draws of evenly spaced stretches of the chains, laid end to end as one chain.
-    total = draws.sizes["chain"] * draws.sizes["draw"]
-    count = min(_DRAWS_RANKED, total)
-    chain, draw = np.divmod(np.arange(1, count + 1) * total // count - 1, draws.sizes["draw"])
-    picks = {"chain": xr.Variable("pick", chain), "draw": xr.Variable("pick", draw)}
-    draws = draws.isel(picks).drop_vars(list(picks), errors="ignore").rename(pick="draw")
-    draws = draws.expand_dims("chain").transpose("chain", "draw", ...)
+        names = [name for name in model.checked_in(draws) if name in truth]
     if isinstance(result, Fit):
         # A sampler that ignored the data would pass on every parameter, but not on this.
-        draws, truth = (_with_total_log_likelihood(result, d) for d in (draws, truth))
+        draws = _with_total_log_likelihood(result, draws)
+        truth = _with_total_log_likelihood(result, truth)
         names = [*names, "log_likelihood"]
     labels, values = flatten(draws, names)
-    true = flatten(truth, labels)[1]
-    below, tied = (values < true).sum(axis=(1, 2)), (values == true).sum(axis=(1, 2))
-    rank = (below + rng.random(len(labels)) * (tied + 1)) / (count + 1)
+    _, true = flatten(truth, labels)
+    below = (values < true).sum(axis=(1, 2))
+    tied = (values == true).sum(axis=(1, 2))
+    # A random place among its ties makes the rank continuous, even for a count.
+    rank = (below + rng.random(len(labels)) * (tied + 1)) / (draws.sizes["draw"] + 1)
     return pd.DataFrame({"replicate": number, "quantity": labels, "rank": rank})
 
 
 def calibrate(
-    model: Any,
+    model: object,
     data: Source,
-    names: str | Sequence[str] | None = None,
+    names: Names = None,
     *,
-    priors: Any = None,
+    priors: PriorSet | None = None,
     replicates: int = 200,
     sampler: Callable[..., Fit | xr.Dataset] | str | None = None,
     seed: int | None = None,
     jobs: int | None = -1,
     resume: str | PathLike[str] | None = None,
     progress: bool = True,
-    **options: Any,
+    **options: object,
 ) -> Calibration:
     """Check a sampler by fitting data simulated from the priors, over and over.
 
@@ -186,17 +202,21 @@ def calibrate(
     """
     described = model_of(model)
     if isinstance(sampler, str):  # the name of one that the model's own fit offers
-        sampler, options["sampler"] = None, sampler
+        options["sampler"] = sampler
+        sampler = None
+    if isinstance(names, str):
+        names = [names]
+    whole_number("replicates", replicates, _FEWEST_REPLICATES)
     table = described.read(data, priors=priors, **options).frame.reset_index(drop=True)
-    options.pop("columns", None)
+    options.pop("columns", None)  # the table now has the model's own headers
     case = {
         "model": described,
         "sampler": sampler or described.fit,
         "table": table,
         "options": options | {"priors": priors_or_default(described.priors, priors)},
-        "names": [names] if isinstance(names, str) else names and list(names),
+        "names": None if names is None else list(names),
     }
-    cases = [case | {"number": n} for n in range(whole_number("replicates", replicates, 10))]
+    cases = [case | {"number": number} for number in range(replicates)]
     rows = run_study(_replicate, cases, seed=seed, jobs=jobs, resume=resume, progress=progress)
     refusals = rows[rows["rank"].isna()]
     if len(refusals) > replicates / 2:

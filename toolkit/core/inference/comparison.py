@@ -10,7 +10,7 @@ import xarray as xr
 
 from toolkit.core.inference.fit import Fit, require_fit
 
-MAX_PARETO_K = 0.7
+MAX_PARETO_K = 0.7  # above this, the importance weights have too long a tail to be averaged
 
 
 def log_likelihood(fit: Fit) -> xr.DataArray:
@@ -55,13 +55,13 @@ class Loo:
         return int((self.pointwise["pareto_k"] > MAX_PARETO_K).sum())
 
     def __repr__(self) -> str:
-        trust = (
-            f"{self.unreliable:,} of {len(self.pointwise):,} rows have Pareto k above "
-            f"{MAX_PARETO_K}: each sways the fit too much for this shortcut, which flatters the "
-            "model. Refit without them to be sure."
-            if self.unreliable
-            else f"Every row has Pareto k below {MAX_PARETO_K}, so the estimate can be trusted."
-        )
+        trust = f"Every row has Pareto k below {MAX_PARETO_K}, so the estimate can be trusted."
+        if self.unreliable:
+            trust = (
+                f"{self.unreliable:,} of {len(self.pointwise):,} rows have Pareto k above "
+                f"{MAX_PARETO_K}: each sways the fit too much for this shortcut, which flatters "
+                "the model. Refit without them to be sure."
+            )
         return (
             f"elpd {self.elpd:,.1f} (standard error {self.se:,.1f}), with "
             f"{self.effective_parameters:,.1f} effective parameters.\n{trust}"
@@ -81,7 +81,8 @@ def loo(fit: Fit) -> Loo:
     # A row that no parameter can change, such as no cases from no tests, needs no estimate.
     varies = observed & (values.min(axis=(0, 1)) < values.max(axis=(0, 1)))
     rows = xr.Dataset({"rows": (("chain", "draw", "row"), values[..., varies])})
-    efficiency = min(fit.diagnostics["ess_bulk"].mean() / values[..., 0].size, 1.0)
+    chains, draws, _ = values.shape
+    efficiency = min(fit.diagnostics["ess_bulk"].mean() / (chains * draws), 1.0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the result reports high Pareto k itself
         tree = xr.DataTree.from_dict({"posterior": rows, "log_likelihood": rows})
@@ -105,12 +106,9 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
         raise ValueError('Give at least two named fits, as in compare({"a": fit, "b": other}).')
     for fit in fits.values():
         require_fit(fit)
-    (first, outcomes), *others = (
-        (name, fit.data.filter([*fit.model.keys, *fit.model.observed]))
-        for name, fit in fits.items()
-    )
-    for name, other in others:
-        if not other.equals(outcomes):
+    first, *others = fits
+    for name in others:
+        if not _observations(fits[name]).equals(_observations(fits[first])):
             raise ValueError(f"{name!r} and {first!r} were fitted to different observations.")
     scores = {name: loo(fit) for name, fit in fits.items()}
     best = max(scores.values(), key=lambda score: score.elpd)
@@ -125,3 +123,7 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
         for name, score in scores.items()
     }
     return pd.DataFrame.from_dict(rows, orient="index").sort_values("elpd", ascending=False)
+
+
+def _observations(fit: Fit) -> pd.DataFrame:
+    return fit.data.filter([*fit.model.keys, *fit.model.observed])

@@ -13,37 +13,48 @@ from toolkit.core.intervals import interval
 
 Names = str | Sequence[str] | None  # variables, or single rows such as "prevalence[19104]"
 
+# The usual limits for four chains (Vehtari, Gelman, Simpson, Carpenter and Bürkner, 2021).
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+_MOST_NAMED = 3  # quantities in a verdict
 _FEWEST_DRAWS = 8  # fewer cannot be split into halves and compared
 
 
-def flatten(draws: xr.Dataset, names: str | Sequence[str] | None = None) -> tuple[list[str], Array]:
+def flatten(draws: xr.Dataset, names: Names = None) -> tuple[list[str], Array]:
     """Labels such as ``prevalence[19104]``, and a (quantity, chain, draw) array to match.
 
     ``names`` may hold variables or single labels. Cells that are NaN throughout are padding, as
     where one series is shorter than another, and are left out.
     """
-    wanted = [names] if isinstance(names, str) else draws.data_vars if names is None else names
+    if names is None:
+        names = [str(name) for name in draws.data_vars]
+    elif isinstance(names, str):
+        names = [names]
     labels: list[str] = []
     blocks = [np.empty((0, draws.sizes["chain"], draws.sizes["draw"]))]
-    for name in map(str, wanted):
-        variable = name if name in draws.data_vars else name.partition("[")[0]
-        if variable not in draws.data_vars:
-            known = ", ".join(map(str, draws.data_vars))
-            raise KeyError(f"There is no quantity called {name!r}. There are: {known}.")
-        array = draws[variable].transpose(..., "chain", "draw")
-        cells = cell_labels(array.isel(chain=0, draw=0, drop=True))
-        values = array.to_numpy().reshape(len(cells), *array.shape[-2:])
-        if name == variable:
-            keep = ~np.isnan(values).all(axis=(1, 2))
-        elif name in cells:
-            keep = np.array(cells) == name
-        else:
-            raise KeyError(f"There is no quantity called {name!r}. Try one like {cells[0]!r}.")
-        labels += [cell for cell, kept in zip(cells, keep, strict=True) if kept]
-        blocks.append(values[keep])
+    for name in names:
+        cells, values = _cells_called(str(name), draws)
+        labels += cells
+        blocks.append(values)
     return labels, np.concatenate(blocks)
+
+
+def _cells_called(name: str, draws: xr.Dataset) -> tuple[list[str], Array]:
+    """What :func:`flatten` gives for one name."""
+    variable = name if name in draws.data_vars else name.partition("[")[0]
+    if variable not in draws.data_vars:
+        known = ", ".join(map(str, draws.data_vars))
+        raise KeyError(f"There is no quantity called {name!r}. There are: {known}.")
+    array = draws[variable].transpose(..., "chain", "draw")
+    cells = np.array(cell_labels(array.isel(chain=0, draw=0, drop=True)), dtype=object)
+    values = array.to_numpy().reshape(len(cells), draws.sizes["chain"], draws.sizes["draw"])
+    if name == variable:
+        keep = ~np.isnan(values).all(axis=(1, 2))
+    elif name in cells:
+        keep = cells == name
+    else:
+        raise KeyError(f"There is no quantity called {name!r}. Try one like {cells[0]!r}.")
+    return cells[keep].tolist(), values[keep]
 
 
 def cell_labels(array: xr.DataArray) -> list[str]:
@@ -80,9 +91,7 @@ def _r_hat(values: Array) -> Array:
     return _statistic("rhat", values)
 
 
-def summarise(
-    draws: xr.Dataset, names: str | Sequence[str] | None = None, *, probability: float = 0.95
-) -> pd.DataFrame:
+def summarise(draws: xr.Dataset, names: Names = None, *, probability: float = 0.95) -> pd.DataFrame:
     """Summarise draws that have ``chain`` and ``draw`` dimensions.
 
     Parameters
@@ -128,7 +137,8 @@ def diagnose(draws: xr.Dataset, names: Sequence[str]) -> pd.DataFrame:
     r_hat = _r_hat(values)
     ess = _statistic("ess", values)
     # Agreement to the last digit between independent chains means a constant, not a stuck chain.
-    constant = (values.min(axis=(1, 2)) == values.max(axis=(1, 2))) & (values.shape[1] > 1)
+    several_chains = values.shape[1] > 1
+    constant = several_chains & (values.min(axis=(1, 2)) == values.max(axis=(1, 2)))
     ok = constant | ((r_hat <= MAX_R_HAT) & (ess >= MIN_ESS))
     return pd.DataFrame(
         {"r_hat": r_hat, "ess_bulk": ess, "ok": ok}, index=pd.Index(labels, name="quantity")
@@ -143,21 +153,27 @@ def verdict(diagnostics: pd.DataFrame, misfit: bool = False) -> str:
             f"The chains converged: R-hat is at most {diagnostics['r_hat'].max():.3f} and the "
             f"effective sample size at least {diagnostics['ess_bulk'].min():,.0f}."
         )
-    worst = failed.sort_values("ess_bulk", na_position="first").head(3)
-    named = "; ".join(
-        f"{name} has too few distinct draws to judge"
-        if np.isnan(ess) or np.isnan(r_hat)
-        else f"{name} has R-hat {r_hat:.3f} and effective sample size {ess:,.0f}"
-        for name, r_hat, ess in zip(worst.index, worst["r_hat"], worst["ess_bulk"], strict=True)
-    )
-    others = f"; and {len(failed) - len(worst)} more fall short" if len(failed) > 3 else ""
-    remedy = (
-        "The likely cause is that the model does not suit the data, so see to the concerns first."
-        if misfit
-        else "Fit again with more draws and a longer warmup; if that does not help, the priors may "
-        "be too vague for these data."
-    )
+    worst = failed.sort_values("ess_bulk", na_position="first").head(_MOST_NAMED)
+    clauses = [_shortfall(row.Index, row.r_hat, row.ess_bulk) for row in worst.itertuples()]
+    if len(failed) > len(worst):
+        clauses.append(f"and {len(failed) - len(worst)} more fall short")
+    if misfit:
+        remedy = (
+            "The likely cause is that the model does not suit the data, so see to the concerns "
+            "first."
+        )
+    else:
+        remedy = (
+            "Fit again with more draws and a longer warmup; if that does not help, the priors may "
+            "be too vague for these data."
+        )
     return (
-        f"The chains have not converged: {named}{others}. R-hat should be at most {MAX_R_HAT} and "
-        f"the effective sample size at least {MIN_ESS}. {remedy}"
+        f"The chains have not converged: {'; '.join(clauses)}. R-hat should be at most "
+        f"{MAX_R_HAT} and the effective sample size at least {MIN_ESS}. {remedy}"
     )
+
+
+def _shortfall(name: str, r_hat: float, ess: float) -> str:
+    if np.isnan(ess) or np.isnan(r_hat):
+        return f"{name} has too few distinct draws to judge"
+    return f"{name} has R-hat {r_hat:.3f} and effective sample size {ess:,.0f}"

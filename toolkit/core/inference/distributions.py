@@ -10,9 +10,10 @@ from collections.abc import Callable, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, fields
 from numbers import Real
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 from scipy import optimize, special, stats
 
@@ -22,6 +23,9 @@ from toolkit.core.samplers.packed_priors import PackedPrior
 # Set while a student's function runs. There a distribution may hold arrays, as SciPy's may, and a
 # bad value gives NaN.
 UNCHECKED = ContextVar("unchecked", default=False)
+# Ever wider limits on the log of a shape parameter. At the last, a prior is all but one number.
+_LOG_SHAPES = (1, 2, 4, 8, 16, 24)
+_LEAST_LOG_SHAPE = -5
 
 
 def _line(standard: Array, values: Array) -> tuple[float, float]:
@@ -32,10 +36,14 @@ def _line(standard: Array, values: Array) -> tuple[float, float]:
 
 def _positive_root(gap: Callable[[float], float]) -> float:
     """Where a function of a shape parameter is zero, searching outwards from 1."""
-    for reach in (1, 2, 4, 8, 16, 24):
-        low, high = max(-reach, -5), reach
-        if gap(math.exp(low)) * gap(math.exp(high)) < 0:
-            return math.exp(optimize.brentq(lambda x: gap(math.exp(x)), low, high))
+
+    def gap_at(log_shape: float) -> float:
+        return gap(math.exp(log_shape))
+
+    for high in _LOG_SHAPES:
+        low = max(-high, _LEAST_LOG_SHAPE)
+        if gap_at(low) * gap_at(high) < 0:
+            return math.exp(optimize.brentq(gap_at, low, high))
     raise ValueError("These quantiles are too close together, or too far apart, for this family.")
 
 
@@ -43,7 +51,7 @@ def _positive_root(gap: Callable[[float], float]) -> float:
 class Distribution(ABC):
     """A distribution for one real number."""
 
-    _family: ClassVar[Any]
+    _family: ClassVar[stats.rv_continuous]
     _positive: ClassVar[tuple[str, ...]] = ()
     _range: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
 
@@ -60,8 +68,8 @@ class Distribution(ABC):
             object.__setattr__(self, field.name, float(value))
 
     def __repr__(self) -> str:
-        values = ", ".join(f"{f.name}={getattr(self, f.name):.6g}" for f in fields(self))
-        return f"{type(self).__name__}({values})"
+        values = [f"{field.name}={getattr(self, field.name):.6g}" for field in fields(self)]
+        return f"{type(self).__name__}({', '.join(values)})"
 
     @classmethod
     def from_quantiles(cls, quantiles: Mapping[float, float]) -> Self:
@@ -110,8 +118,10 @@ class Distribution(ABC):
         """The value with this much probability below it."""
         return self._family.ppf(probability, *self._arguments())
 
-    def sample(self, size: int | tuple[int, ...] | None = None, *, seed: Any = None) -> Any:
-        """Random draws. ``seed`` is a whole number or a NumPy ``Generator``."""
+    def sample(
+        self, size: int | tuple[int, ...] | None = None, *, seed: int | Generator | None = None
+    ) -> Array:
+        """Random draws, or one number if there is no ``size``. ``seed`` may be a ``Generator``."""
         rng = np.random.default_rng(seed)
         return self._family.rvs(*self._arguments(), size=size, random_state=rng)
 
@@ -177,9 +187,10 @@ class Gamma(Distribution):
         def rate(shape: float) -> float:  # the one that gives the upper quantile
             return special.gammaincinv(shape, probabilities[1]) / values[1]
 
-        shape = _positive_root(
-            lambda a: special.gammainc(a, rate(a) * values[0]) - probabilities[0]
-        )
+        def gap(shape: float) -> float:  # at the lower quantile
+            return special.gammainc(shape, rate(shape) * values[0]) - probabilities[0]
+
+        shape = _positive_root(gap)
         return shape, rate(shape)
 
 
@@ -218,7 +229,10 @@ class Beta(Distribution):
         def b(a: float) -> float:  # the one that gives the upper quantile
             return special.btdtrib(a, probabilities[1], values[1])
 
-        a = _positive_root(lambda a: special.betainc(a, b(a), values[0]) - probabilities[0])
+        def gap(a: float) -> float:  # at the lower quantile
+            return special.betainc(a, b(a), values[0]) - probabilities[0]
+
+        a = _positive_root(gap)
         return a, b(a)
 
 
@@ -269,22 +283,26 @@ class FromScipy(Distribution):
         return f"scipy.stats.{self.name}({', '.join(f'{value:.6g}' for value in self.values)})"
 
     @classmethod
-    def of(cls, parameter: str, frozen: Any) -> "FromScipy":
+    def of(cls, parameter: str, frozen: stats.distributions.rv_frozen) -> "FromScipy":
         """From a distribution such as ``scipy.stats.lognorm(0.5)``, as a parameter's prior."""
-        names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
-        given = {"loc": 0, "scale": 1} | dict(zip(names, frozen.args, strict=False)) | frozen.kwds
-        known = type(getattr(stats, str(frozen.dist.name), None)) is type(frozen.dist)
-        if not (known and isinstance(frozen.dist, stats.rv_continuous)):
+        family = frozen.dist
+        namesake = getattr(stats, str(family.name), None)
+        if type(namesake) is not type(family) or not isinstance(family, stats.rv_continuous):
             raise ValueError(f"The prior for {parameter} must be one of SciPy's continuous kinds.")
+        shapes = (family.shapes or "").replace(",", " ").split()
+        names = [*shapes, "loc", "scale"]
+        given = {"loc": 0, "scale": 1}
+        given.update(zip(names, frozen.args, strict=False))
+        given.update(frozen.kwds)
         if any(map(np.ndim, given.values())) or np.isnan(frozen.support()).any():
             raise ValueError(
                 f"The prior for {parameter} needs single numbers that its family allows. For one "
                 "that differs from group to group, give a function of data."
             )
-        return cls(frozen.dist.name, tuple(given[name] for name in names))
+        return cls(family.name, tuple(given[name] for name in names))
 
     @property
-    def _family(self) -> Any:
+    def _family(self) -> stats.rv_continuous:
         return getattr(stats, self.name)
 
     def support(self) -> tuple[float, float]:
@@ -299,23 +317,25 @@ class FromScipy(Distribution):
         raise TypeError("Only the toolkit's own distributions can be made from quantiles.")
 
 
-def scipy_form(distribution: Distribution) -> tuple[Any, tuple[float, ...]]:
+def scipy_form(distribution: Distribution) -> tuple[stats.rv_continuous, tuple[float, ...]]:
     """The SciPy family, and the arguments that it takes."""
     return distribution._family, distribution._arguments()
 
 
 def pack(prior: Distribution) -> PackedPrior:
     """A prior in the form that compiled code can read."""
-    terms: dict[str, float]
+    low, high = prior.support()
     match prior:
-        case Normal() | HalfNormal():
-            terms = {"precision": prior.sd**-2, "centre": getattr(prior, "mean", 0.0)}
-        case Gamma() | Exponential():
-            terms = {"power": getattr(prior, "shape", 1.0) - 1, "rate": prior.rate}
+        case Normal():
+            return PackedPrior(low, high, precision=prior.sd**-2, centre=prior.mean)
+        case HalfNormal():
+            return PackedPrior(low, high, precision=prior.sd**-2)
+        case Gamma():
+            return PackedPrior(low, high, power=prior.shape - 1, rate=prior.rate)
+        case Exponential():
+            return PackedPrior(low, high, rate=prior.rate)
         case Beta():
-            terms = {"power": prior.a - 1, "complement_power": prior.b - 1}
+            return PackedPrior(low, high, power=prior.a - 1, complement_power=prior.b - 1)
         case Uniform():
-            terms = {}
-        case _:
-            raise TypeError(f"This model needs one of {', '.join(FAMILIES)}, not {prior!r}.")
-    return PackedPrior(*prior.support(), **terms)
+            return PackedPrior(low, high)
+    raise TypeError(f"This model needs one of {', '.join(FAMILIES)}, not {prior!r}.")

@@ -1,20 +1,22 @@
 """What the tables that models deliver to a reader have in common."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from toolkit.core.arrays import Array
+from toolkit.core.inference.fit import Fit
 from toolkit.core.inference.model import Exhibit
-from toolkit.core.intervals import PROBABILITY, interval
+from toolkit.core.intervals import PROBABILITY, Axis, Method, interval
 
 _SHARES = (0.05, 0.1, 0.25, 0.5, 0.75, 0.9)
 
 
-def with_interval(heading: str, draws: Any, **how: Any) -> dict[str, Array]:
+def with_interval(
+    heading: str, draws: ArrayLike, *, axis: Axis = None, method: Method = "linear"
+) -> dict[str, Array]:
     """Three columns: the median of some draws, and the ends of their interval."""
-    lower, median, upper = interval(draws, **how)
+    lower, median, upper = interval(draws, axis=axis, method=method)
     short = heading.partition(",")[0]
     return {
         heading: median,
@@ -23,15 +25,18 @@ def with_interval(heading: str, draws: Any, **how: Any) -> dict[str, Array]:
     }
 
 
-def by_share_found(fit: Any, people: float | None = None) -> Exhibit:
+def by_share_found(fit: Fit, people: float | None = None) -> Exhibit:
     """The infections that the reported cases imply, at each of several shares found.
 
     Give the ``people`` among whom they were counted, if nobody can be counted twice.
     """
-    cases, shares = fit.data["cases"].sum(), np.array(_SHARES)
+    cases = fit.data["cases"].sum()
+    shares = np.array(_SHARES)
     if "found" in fit.posterior:
-        shares = np.union1d(shares, [float(f"{x:.2g}") for x in interval(fit.posterior["found"])])
-    shares = shares[shares >= cases / (people or np.inf)]
+        fitted = [float(f"{share:.2g}") for share in interval(fit.posterior["found"])]
+        shares = np.union1d(shares, fitted)
+    if people:
+        shares = shares[shares >= cases / people]  # any less would infect more than everyone
     infections = np.round(cases / shares)
     table = {
         "Share reported, %": np.round(100 * shares, 10),

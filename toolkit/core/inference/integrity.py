@@ -13,7 +13,8 @@ import sys
 SEAL_ATTRIBUTE = "uncounted_sha256_seal"
 _LABEL = b"\nuncounted sha256 "
 _SEAL_BYTES = len(_LABEL) + 2 * hashlib.sha256().digest_size
-_PATIENCE, _SLOWEST_BYTES_A_SECOND = 10.0, 10e6
+_PATIENCE = 10.0  # seconds, besides the time to read the file at the rate below
+_SLOWEST_BYTES_A_SECOND = 10e6
 _READ_EVERYTHING = """
 import faulthandler, io, sys
 import h5py

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -154,9 +154,10 @@ class Model(Generic[Priors, Options]):
         given = priors_or_default(self.priors, priors)
         return self.form_for(options).prepare(data, columns, given, options)
 
-    def read(self, data: Source, *, columns: Columns = None, **arguments: object) -> Table:
+    def read(self, data: Source, **arguments: object) -> Table:
         """A table as ``fit`` would understand it, given these of its arguments."""
         options = self.options.among(arguments)
+        columns = cast(Columns, arguments.get("columns"))  # the reader checks them
         return self.prepare(data, columns, arguments.get("priors"), options).table
 
     def in_words(self, label: str) -> str:

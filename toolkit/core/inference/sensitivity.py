@@ -6,7 +6,6 @@ In each, ``names`` chooses variables or rows of the summary. The default is the 
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from os import PathLike
-from typing import Any
 from warnings import catch_warnings
 
 import numpy as np
@@ -14,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from toolkit.core.arrays import Array
-from toolkit.core.inference.diagnostics import flatten
+from toolkit.core.inference.diagnostics import Names, flatten
 from toolkit.core.inference.fit import (
     Fit,
     chosen_names,
@@ -26,7 +25,6 @@ from toolkit.core.inference.priors import every_prior
 from toolkit.core.inference.refitting import refit_arguments
 from toolkit.core.inference.studies import run_study
 
-Names = str | Sequence[str] | None
 SENSITIVE = 0.05  # the threshold of Kallioinen, Paananen, Bürkner and Vehtari (2024)
 
 
@@ -60,9 +58,12 @@ def contraction(
         beyond about 3, prior and data conflict. Neither says much under a very vague prior.
     """
     require_fit(fit)
-    settings = {"priors": fit.priors, "draws": draws, "seed": fit.seed if seed is None else seed}
-    prior = call_with(fit.model.prior_predictive, fit.data, fit.options | settings)
-    wanted = [name for name in chosen_names(fit, names) if names is not None or name in prior]
+    seed = fit.seed if seed is None else seed
+    arguments = {**fit.options, "priors": fit.priors, "draws": draws, "seed": seed}
+    prior = call_with(fit.model.prior_predictive, fit.data, arguments)
+    wanted = chosen_names(fit, names)
+    if names is None:
+        wanted = [name for name in wanted if name in prior]
     after = _pooled(fit.posterior, wanted)
     before = _pooled(prior, wanted)[after.columns]
     return pd.DataFrame(
@@ -79,10 +80,11 @@ def contraction(
 
 def tilts(fit: Fit) -> dict[str, Array]:
     """For each prior, each draw's log weight if that prior were centred one of its sds higher."""
-    return {
-        name: _total(fit.posterior[name]).ravel() / prior.moments()[1]
-        for name, prior in priors_in_use(fit).items()
-    }
+    weights = {}
+    for name, prior in priors_in_use(fit).items():
+        _, sd = prior.moments()
+        weights[name] = _total(fit.posterior[name]).ravel() / sd
+    return weights
 
 
 def prior_shift(fit: Fit, names: Names = None) -> pd.DataFrame:
@@ -102,7 +104,8 @@ def prior_shift(fit: Fit, names: Names = None) -> pd.DataFrame:
     answers = _pooled(fit.posterior, chosen_names(fit, names))
     shifts = {}
     for name, tilt in tilts(fit).items():
-        shifts[name] = (tilt - tilt.mean()) @ (answers - answers.mean()) / len(tilt) / answers.std()
+        covariance = (tilt - tilt.mean()) @ (answers - answers.mean()) / len(tilt)
+        shifts[name] = covariance / answers.std()
     return pd.DataFrame(shifts).rename_axis(columns="prior")
 
 
@@ -124,50 +127,67 @@ def power_scale(fit: Fit, names: Names = None, *, priors: Names = None) -> pd.Da
         The sensitivities to ``prior`` and to ``likelihood``, and a ``diagnosis`` where the first
         is above 0.05: "prior and data conflict" if the second is too, and else "prior dominates".
     """
-    import arviz_stats
-
     require_fit(fit)
     in_use = priors_in_use(fit)
     chosen = list(in_use) if priors is None else chosen_names(fit, priors)
-    if unknown := [name for name in chosen if name not in in_use]:
-        raise ValueError(f"This fit has no prior {unknown[0]!r}. It has: {', '.join(in_use)}.")
+    log_prior = np.zeros((fit.posterior.sizes["chain"], fit.posterior.sizes["draw"]))
+    for name in chosen:
+        if name not in in_use:
+            raise ValueError(f"This fit has no prior {name!r}. It has: {', '.join(in_use)}.")
+        draws = fit.posterior[name]
+        log_prior += _total(draws.copy(data=in_use[name].logpdf(draws)))
+    log_likelihood = _total(fit.model.log_likelihood(fit))
+
     labels, values = flatten(fit.posterior, chosen_names(fit, names))
-    log_densities = {
-        "prior": sum(
-            _total(fit.posterior[name].copy(data=in_use[name].logpdf(fit.posterior[name])))
-            for name in chosen
-        ),
-        "likelihood": _total(fit.model.log_likelihood(fit)),
-    }
-    groups = {f"log_{part}": {"total": (("chain", "draw"), v)} for part, v in log_densities.items()}
-    groups["posterior"] = {"answers": (("quantity", "chain", "draw"), values)}  # type: ignore[dict-item]
-    tree = xr.DataTree.from_dict({name: xr.Dataset(group) for name, group in groups.items()})
-    table = pd.DataFrame(0.0, pd.Index(labels, name="quantity"), list(log_densities))
-    for part, total in log_densities.items():
-        if np.ptp(total) > 0:  # a flat prior is the same at any power
-            # Some versions of ArviZ warn about their own use of xarray.
-            with np.errstate(all="ignore"), catch_warnings(action="ignore", category=FutureWarning):
-                table[part] = arviz_stats.psense(tree, group=part)["answers"].to_numpy()
+    table = pd.DataFrame(index=pd.Index(labels, name="quantity"))
+    table["prior"] = _sensitivity_to(log_prior, values)
+    table["likelihood"] = _sensitivity_to(log_likelihood, values)
     cause = np.where(table["likelihood"] >= SENSITIVE, "prior and data conflict", "prior dominates")
     return table.assign(diagnosis=np.where(table["prior"] >= SENSITIVE, cause, ""))
+
+
+def _sensitivity_to(log_density: Array, values: Array) -> Array:
+    """How far (quantity, chain, draw) values move as a density is raised to a power."""
+    import arviz_stats  # slow to import
+
+    if not np.ptp(log_density) > 0:  # a flat prior is the same at any power
+        return np.zeros(len(values))
+    groups = {
+        "posterior": xr.Dataset({"answers": (("quantity", "chain", "draw"), values)}),
+        "log_prior": xr.Dataset({"total": (("chain", "draw"), log_density)}),
+    }
+    # Some versions of ArviZ warn about their own use of xarray.
+    with np.errstate(all="ignore"), catch_warnings(action="ignore", category=FutureWarning):
+        result = arviz_stats.psense(xr.DataTree.from_dict(groups), group="prior")
+    return result["answers"].to_numpy()
 
 
 def _fit_one(
     model: Model,
     data: pd.DataFrame,
-    arguments: dict[str, Any],
+    arguments: dict[str, object],
     labels: dict[str, str],
     names: list[str],
     seed: int,
 ) -> pd.DataFrame:
     fit = model.fit(data, seed=seed, progress=False, **arguments)
     table = fit.summary(names)[["mean", "sd", "lower", "upper", "mcse_mean"]].reset_index()
-    return table.assign(**labels, converged=fit.converged)[[*labels, *table, "converged"]]
+    order = [*labels, *table.columns, "converged"]
+    return table.assign(**labels, converged=fit.converged)[order]
+
+
+def _labelled(name: str, values: object) -> list[tuple[str, object]]:
+    """One prior's values in a grid, each with its label."""
+    if isinstance(values, Mapping):
+        return [(str(label), value) for label, value in values.items()]
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise TypeError(f"Give a list of values for {name}, not {values!r}.")
+    return [(str(value), value) for value in values]
 
 
 def prior_grid(
     fit: Fit,
-    grid: Mapping[str, Sequence[Any] | Mapping[str, Any]],
+    grid: Mapping[str, Sequence[object] | Mapping[str, object]],
     names: Names = None,
     *,
     seed: int | None = None,
@@ -196,26 +216,24 @@ def prior_grid(
         grid, the summary, and whether that fit ``converged``.
     """
     require_fit(fit)
-    known = list(every_prior(fit.priors))
-    if unknown := [name for name in grid if name not in known]:
-        raise ValueError(f"This model has no prior {unknown[0]!r}. It has: {', '.join(known)}.")
-    for name, values in grid.items():
-        if isinstance(values, str) or not isinstance(values, Iterable):
-            raise TypeError(f"Give a list of values for {name}, not {values!r}.")
-    axes = [
-        list(values.items()) if isinstance(values, Mapping) else [(v, v) for v in values]
-        for values in grid.values()
-    ]
+    known = every_prior(fit.priors)
+    for name in grid:
+        if name not in known:
+            raise ValueError(f"This model has no prior {name!r}. It has: {', '.join(known)}.")
+    axes = [_labelled(name, values) for name, values in grid.items()]
     cases = []
     for combination in product(*axes):
-        chosen = dict(zip(grid, combination, strict=True))
-        changes = {name: value for name, (_, value) in chosen.items()}
+        labels = {}
+        changes = {}
+        for name, (label, value) in zip(grid, combination, strict=True):
+            labels[name] = label
+            changes[name] = value
         cases.append(
             {
                 "model": fit.model,
                 "data": fit.data,
                 "arguments": refit_arguments(fit, changes),
-                "labels": {name: str(label) for name, (label, _) in chosen.items()},
+                "labels": labels,
                 "names": chosen_names(fit, names),
             }
         )

@@ -1,19 +1,24 @@
 """What an audit or a survey says about the share found, and how good a survey's test is."""
 
-import math
 from numbers import Real
-from typing import Any, cast
 
 import numpy as np
 from scipy import stats
 
 from toolkit.core.arguments import proportion, whole_number
+from toolkit.core.arrays import Array
 from toolkit.core.errors import DataError
 from toolkit.core.inference.distributions import Beta, Distribution
 from toolkit.core.intervals import ends
 
-TYPICAL_SENSITIVITY, TYPICAL_SPECIFICITY = Beta(45, 5), Beta(198, 2)  # of an antibody test
-_GRID, _SURE = 2000, 100_000
+# Of an antibody test: about 90% and 99%.
+TYPICAL_SENSITIVITY = Beta(45, 5)
+TYPICAL_SPECIFICITY = Beta(198, 2)
+_JEFFREYS = 0.5  # the prior count on each side of an audit
+_PREVALENCES = 2000  # points of the grid
+_ACCURACIES = 25  # quantiles that stand for an uncertain sensitivity or specificity
+_TOO_UNLIKELY = 0.001
+_SURE = 100_000  # a stated accuracy counts as if it were measured on so many samples
 
 
 def share_found(
@@ -40,52 +45,72 @@ def share_found(
         Of the survey's test: a fixed number or a distribution. Default: a typical antibody
         test's, about 90% and 99%.
     """
-    reported, survey = whole_number("reported", reported, 0), (population, positive, tested)
+    whole_number("reported", reported, 0)
+    survey = (population, positive, tested)
     if infections is not None and survey == (None, None, None):
-        return Beta(
-            reported + 0.5,
-            whole_number("infections", infections, max(reported, 1)) - reported + 0.5,
-        )
+        missed = whole_number("infections", infections, max(reported, 1)) - reported
+        return Beta(reported + _JEFFREYS, missed + _JEFFREYS)
     if infections is not None or None in survey:
         raise ValueError("Give either infections, or all of population, positive and tested.")
-    rate = whole_number("reported", reported, 1) / whole_number(
-        "population", population, reported + 1
-    )
+    whole_number("reported", reported, 1)
+    population = whole_number("population", population, reported + 1)
     positive = whole_number("positive", positive, 0)
     tested = whole_number("tested", tested, max(positive, 1))
-    se, sp = np.meshgrid(_nodes("sensitivity", sensitivity), _nodes("specificity", specificity))
-    # Before the survey, every order of magnitude is as likely, from all reported to all infected.
-    prevalence = np.exp(math.log(rate) * (1 - (np.arange(_GRID) + 0.5) / _GRID))
-    chance = np.outer(prevalence, se) + np.outer(1 - prevalence, 1 - sp)
-    weights = stats.binom.pmf(positive, tested, chance).mean(axis=1)
-    if stats.binom.cdf(positive, tested, chance[0]).mean() < 1e-3 or not weights.any():
+    sensitivities = _likely_values("sensitivity", sensitivity)
+    specificities = _likely_values("specificity", specificity)
+    return _from_survey(reported / population, positive, tested, sensitivities, specificities)
+
+
+def _from_survey(
+    rate: float, positive: int, tested: int, sensitivities: Array, specificities: Array
+) -> Beta:
+    """The share found, by a grid over prevalence. ``rate`` is the share of people reported."""
+    # Before the survey, every order of magnitude is as likely, from all infected to all reported.
+    prevalence = rate ** _midpoints(_PREVALENCES)
+    sensitivity, specificity = np.meshgrid(sensitivities, specificities)
+    # The chance of a positive test, by (prevalence, pair of accuracies).
+    chance = np.outer(prevalence, sensitivity) + np.outer(1 - prevalence, 1 - specificity)
+    likelihood = stats.binom.pmf(positive, tested, chance).mean(axis=1)
+    so_few_at_the_least = stats.binom.cdf(positive, tested, chance[-1]).mean()
+    if so_few_at_the_least < _TOO_UNLIKELY or not likelihood.any():
         raise DataError(
             f"The survey finds too few positives, {positive / tested:.2%}, for the {rate:.2%} who "
             "were reported. Check the test's accuracy, and that both cover the same people."
         )
-    below = (np.cumsum(weights[::-1]) - weights[::-1] / 2) / weights.sum()
-    shares = np.interp(ends(), below, rate / prevalence[::-1])
+    below = (np.cumsum(likelihood) - likelihood / 2) / likelihood.sum()
+    shares = np.interp(ends(), below, rate / prevalence)
     return Beta.from_quantiles(dict(zip(ends(), shares, strict=True)))
 
 
-def _nodes(name: str, accuracy: Any) -> Any:
-    if isinstance(accuracy := checked_accuracy(name, accuracy), Distribution):
-        return accuracy.quantile((np.arange(25) + 0.5) / 25)
-    return [accuracy]
+def _midpoints(count: int) -> Array:
+    """The middles of so many equal parts of the range from 0 to 1."""
+    return (np.arange(count) + 0.5) / count
 
 
-def checked_accuracy(name: str, value: Any) -> float | Distribution:
+def _likely_values(name: str, accuracy: float | Distribution) -> Array:
+    """Equally likely values of a test's accuracy."""
+    accuracy = checked_accuracy(name, accuracy)
+    if isinstance(accuracy, Distribution):
+        return accuracy.quantile(_midpoints(_ACCURACIES))
+    return np.array([accuracy])
+
+
+def checked_accuracy(name: str, value: object) -> float | Distribution:
     """A test's sensitivity or specificity: a number up to 1, or a distribution within that."""
     if isinstance(value, Distribution):
-        if value.support()[0] < 0 or value.support()[1] > 1:
+        low, high = value.support()
+        if low < 0 or high > 1:
             raise ValueError(f"{name} lies between 0 and 1, which {value!r} does not. Use a Beta.")
         return value
-    return 1.0 if value == 1 and value is not True else proportion(name, value, "Give 0.9 for 90%.")
+    if value == 1 and value is not True:
+        return 1.0
+    return proportion(name, value, "Give 0.9 for 90%.")
 
 
-def as_belief(name: str, value: Any) -> Any:
-    """A distribution as it is; for a stated accuracy, a Beta with an sd of 0.002 at the most."""
+def as_belief(name: str, value: object) -> object:
+    """For a stated accuracy, a Beta with an sd of 0.002 at the most. Anything else is unchanged."""
     if not isinstance(value, Real):
         return value
-    share = cast(float, checked_accuracy(name, value))
-    return Beta(round(_SURE * share, 6) + 1, round(_SURE * (1 - share), 6) + 1)
+    checked_accuracy(name, value)
+    right = round(_SURE * float(value), 6)
+    return Beta(right + 1, round(_SURE - right, 6) + 1)

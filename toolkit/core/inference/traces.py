@@ -1,14 +1,14 @@
 """The trace plot."""
 
-from typing import Any
-
+import xarray as xr
 from matplotlib.axes import Axes
 
 from toolkit.core.drawing.style import PALETTE, axes_or_new, plain
 from toolkit.core.inference.diagnostics import flatten
+from toolkit.core.inference.fit import Fit
 
 
-def plot_trace(draws: Any, name: str, *, ax: Axes | None = None) -> Axes:
+def plot_trace(draws: Fit | xr.Dataset, name: str, *, ax: Axes | None = None) -> Axes:
     """Plot each chain's path through one quantity.
 
     Parameters
@@ -18,7 +18,7 @@ def plot_trace(draws: Any, name: str, *, ax: Axes | None = None) -> Axes:
     name
         A row of the summary, such as ``"specificity"`` or ``"prevalence[19104]"``.
     """
-    labels, values = flatten(getattr(draws, "posterior", draws), name)
+    labels, values = flatten(draws.posterior if isinstance(draws, Fit) else draws, name)
     if len(labels) != 1:
         raise ValueError(f"{name} holds {len(labels)} quantities. Name one, like {labels[0]!r}.")
     ax = axes_or_new(ax, (7.5, 2.6))
