@@ -2,12 +2,13 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 READY := .venv/installed
 SHIFTS ?= 5
+SEED ?= 1
 # `make shifts` runs the case studies and the solutions.
 WITH_NOTEBOOKS := "$(BIN)/pytest" -n 2 --dist loadfile --nbval-lax --nbval-current-env \
 	tests book exercises --ignore book/case_studies --ignore exercises/solutions
 export PATH := $(BIN):$(PATH)
 
-.PHONY: book pdf slides lab quick test test-more test-book test-install shifts lint pins check-pins exercises case-studies clean
+.PHONY: book pdf slides lab quick test test-more test-book test-install shifts mutants lint pins check-pins exercises case-studies clean
 
 book: $(READY)
 	"$(BIN)/python" scripts/run_chapters.py
@@ -31,7 +32,7 @@ lab: $(READY)
 	"$(BIN)/uncounted" start course --lab
 
 # Two test processes, with one thread of linear algebra each, suit two cores.
-quick test test-more test-install shifts: export OPENBLAS_NUM_THREADS := 1
+quick test test-more test-install shifts mutants: export OPENBLAS_NUM_THREADS := 1
 quick: lint
 	"$(BIN)/pytest" -q -n 2 --dist loadfile -m quick
 
@@ -45,6 +46,10 @@ test-more: $(READY)
 
 shifts: $(READY)
 	"$(BIN)/pytest" -n 2 -m shifts --shifts $(SHIFTS) tests/book/test_claims.py
+
+mutants: $(READY)
+	"$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable ".[mutants]"
+	"$(BIN)/python" -m scripts.mutants --seed $(SEED)
 
 # The author's checks of the built book, none of which may stop a reader's `make book`.
 test-book: STRICTLY := --warningiserror --keep-going

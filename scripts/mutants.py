@@ -8,6 +8,7 @@ and each mutant then meets up to ``--seconds`` of those. The rate is therefore a
 """
 
 import ast
+import compileall
 import json
 import multiprocessing
 import os
@@ -15,6 +16,7 @@ import py_compile
 import random
 import resource
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -22,6 +24,7 @@ from argparse import ArgumentParser
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from difflib import unified_diff
 from functools import partial
 from importlib.util import cache_from_source
@@ -160,7 +163,7 @@ class Suite:
 
 
 def _run_tests(folder: Path, tests: list[str], seconds: float) -> None:
-    os.setsid()
+    os.setpgrp()  # so that any process that a test leaves behind can be found
     os.chdir(folder)
     os.environ["PYTHONPATH"] = str(folder)
     sys.path.insert(0, str(folder))
@@ -170,7 +173,9 @@ def _run_tests(folder: Path, tests: list[str], seconds: float) -> None:
     with (folder / "log").open("w") as log:
         os.dup2(log.fileno(), sys.stdout.fileno())
         os.dup2(log.fileno(), sys.stderr.fileno())
-    sys.exit(pytest.main(["-x", "-q", "--tb=no", f"--basetemp={folder / 'scratch'}", *tests]))
+    status = pytest.main(["-x", "-q", "--tb=no", f"--basetemp={folder / 'scratch'}", *tests])
+    sys.stdout.flush()
+    os._exit(status)  # without waiting for idle workers
 
 
 def noticed_by(mutant: Mutant, tests: list[str], seconds: float) -> str | None:
@@ -190,6 +195,9 @@ def noticed_by(mutant: Mutant, tests: list[str], seconds: float) -> str | None:
         process = _PROCESSES.Process(target=_run_tests, args=(folder, tests, seconds))
         process.start()
         process.join()
+        assert process.pid is not None
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
         if process.exitcode == pytest.ExitCode.OK:
             return None
         said = (folder / "log").read_text(errors="replace").splitlines()
@@ -213,6 +221,7 @@ def main() -> None:
     settings = parser.parse_args()
     if not settings.measured:
         measure_suite()
+    compileall.compile_dir(ROOT / "toolkit", quiet=1)  # once, and not in every copy
     suite = Suite()
     everything = [m for path in sorted(ROOT.glob("toolkit/**/*.py")) for m in mutants_of(path)]
     drawn = random.Random(settings.seed).sample(everything, settings.count)

@@ -66,9 +66,8 @@ def test_nothing_in_a_model_names_its_folder(name):
 
 
 COPY = """
-import pytest, toolkit
+import sys, pytest, toolkit
 from toolkit import mine, zipcode
-from toolkit.cli import main
 
 data = mine.simulate(5, seed=1).data
 fit = mine.fit(data, draws=5, warmup=5, seed=1)
@@ -77,6 +76,8 @@ fit.save("fit.nc")
 assert toolkit.load("fit.nc").model is mine.MODEL and mine.posterior_predictive(fit)
 with pytest.raises(TypeError, match="not a mine fit"):
     zipcode.posterior_predictive(fit)
+assert "toolkit.course" not in sys.modules
+from toolkit.cli import main
 assert main(["example", "mine"]) == 0
 """
 
