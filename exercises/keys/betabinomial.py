@@ -2,85 +2,100 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from scipy import stats
 from scipy.special import expit, logit
 
-from toolkit.course.exercises.kinds import (
-    Choice,
-    Exercise,
-    Function,
-    Number,
-    Property,
-    Sampler,
-)
+from toolkit.core.arrays import Array, Numbers
+from toolkit.course.exercises.kinds import Choice, Exercise, Function, Number, Property, Sampler
+from toolkit.course.exercises.workings import accept_or_stay, mean_and_sd
 
-_TESTS, _PRECISION = 2000, 300
+# Exercise 1: what a day's tests are worth.
+_TESTS = 2000
+_PRECISION = 300
+
+# Exercise 2: three draws of finding, of the constant effect and of the time effect.
 _DRAWS = (np.array([0.2, 0.5, 0.9]), np.array([-1.1, -0.3, -0.2]), np.array([-9.0, -4.2, -2.1]))
-_COEFFICIENTS, _FINDING = np.array([2.0, -1.0, 0.5, -3.0]), 0.8
 
-# The posterior of the log of the stretch from that starting point, on a grid.
-_LOG_STRETCH = np.linspace(-5, 4, 2001)
+# Exercise 3: the stretch, which starts from this point.
+_COEFFICIENTS = np.array([2.0, -1.0, 0.5, -3.0])
+_FINDING = 0.8
+_Point = tuple[Array, float]
 
 
-def _log_prior(coefficients: Any, finding: Any) -> Any:
+def _log_prior(coefficients: Array, finding: Numbers) -> Numbers:
     return -np.square(coefficients).sum(axis=-1) / 8 - finding
 
 
-_WEIGHTS = np.exp(
-    _log_prior(np.outer(np.exp(_LOG_STRETCH), _COEFFICIENTS), _FINDING / np.exp(_LOG_STRETCH))
-    + (len(_COEFFICIENTS) - 1) * _LOG_STRETCH
-)
-_MEAN = np.average(_LOG_STRETCH, weights=_WEIGHTS)
+def _stretch_moments() -> tuple[Numbers, Numbers]:
+    """The posterior mean and sd of the log of the stretch, by a grid."""
+    log_stretch = np.linspace(-5, 4, 2001)
+    stretch = np.exp(log_stretch)
+    log_prior = _log_prior(np.outer(stretch, _COEFFICIENTS), _FINDING / stretch)
+    log_jacobian = (len(_COEFFICIENTS) - 1) * log_stretch
+    return mean_and_sd(log_stretch, np.exp(log_prior + log_jacobian))
 
 
-def _run_stretches(step: Callable[..., Any], rng: Generator) -> Any:
+_STRETCH_MEAN, _STRETCH_SD = _stretch_moments()
+
+
+def _run_stretches(step: Callable[..., _Point], rng: Generator) -> Array:
     """The log of the stretch so far, as a coefficient shows it and as ``finding`` does."""
-    coefficients, finding, path = _COEFFICIENTS.copy(), _FINDING, []
+    coefficients = _COEFFICIENTS.copy()
+    finding = _FINDING
+    path = []
     for _ in range(8000):
         coefficients, finding = step(coefficients, finding, rng)
         path.append((coefficients[0] / _COEFFICIENTS[0], _FINDING / finding))
     return np.log(path)
 
 
-def _stretch_with(power: int) -> Callable[..., Any]:
-    """The stretch, with this power of it for a Jacobian."""
-
-    def step(coefficients: Any, finding: float, rng: Generator) -> tuple[Any, float]:
-        z = rng.normal(0, 0.7)
-        new = coefficients * np.exp(z), finding / np.exp(z)
-        log_ratio = _log_prior(*new) - _log_prior(coefficients, finding) + power * z
-        return new if np.log(rng.random()) < log_ratio else (coefficients, finding)
-
-    return step
+def _stretch(coefficients: Array, finding: float, rng: Generator, power: int) -> _Point:
+    """The stretch, with this ``power`` of it for a Jacobian."""
+    log_stretch = rng.normal(0, 0.7)
+    stretch = np.exp(log_stretch)
+    proposed = (coefficients * stretch, finding / stretch)
+    log_ratio = _log_prior(*proposed) - _log_prior(coefficients, finding) + power * log_stretch
+    return accept_or_stay(proposed, (coefficients, finding), log_ratio, rng)
 
 
-def _cases_per_resident(log_odds: float, testing: float) -> float:
-    return expit(-4.5 + testing * log_odds) * expit(logit(0.1) + 0.4 * log_odds)
+# Exercise 4: a testing slope that hides an outbreak.
+def _cases_per_resident(log_odds: float, testing_slope: float) -> float:
+    tested = expit(-4.5 + testing_slope * log_odds)
+    positivity = expit(logit(0.1) + 0.4 * log_odds)
+    return tested * positivity
 
 
-def _hides_the_outbreak(answer: Any) -> str | None:
-    if not 0 < answer <= 1:
+def _hides_the_outbreak(slope: float) -> str | None:
+    if not 0 < slope <= 1:
         return "Keep the slope above 0, and no higher than 1."
-    ratio = _cases_per_resident(-3, answer) / _cases_per_resident(-4, 0.3)
+    ratio = _cases_per_resident(-3, slope) / _cases_per_resident(-4, 0.3)
     if ratio >= 0.5:
         return f"B reports {ratio:.2f} times A's cases. Mind the sign of what the slope multiplies."
     return None
 
 
+# Exercise 6: the likelihood. These are the tests, cases, people and two chances, for two days.
+_DAYS = (np.array([40, 75]), np.array([3, 20]), 5000, np.array([0.01, 0.02]), np.array([0.1, 0.3]))
+
+
 def _log_likelihood(
-    tests: Any, cases: Any, people: int, p_test: Any, p_case: Any, precision: float, slip: str = ""
+    tests: Array,
+    cases: Array,
+    people: int,
+    p_test: Array,
+    p_case: Array,
+    precision: float,
+    slip: str = "",
 ) -> float:
-    tries = np.r_[0 * tests + people, 0 * tests + people if slip == "tries" else tests]
-    p = np.r_[p_test, p_case]
-    b = precision * (1 if slip == "b" else 1 - p)
-    return stats.betabinom.logpmf(np.r_[tests, cases], tries, precision * p, b).sum()
+    def log_chance(count: Array, tries: Numbers, mean: Array) -> float:
+        b = precision if slip == "b" else precision * (1 - mean)
+        return stats.betabinom.logpmf(count, tries, precision * mean, b).sum()
 
-
-_DAYS = np.array([40, 75]), np.array([3, 20]), 5000, np.array([0.01, 0.02]), np.array([0.1, 0.3])
+    could_be_cases = people if slip == "tries" else tests
+    return log_chance(tests, people, p_test) + log_chance(cases, could_be_cases, p_case)
 
 
 EXERCISES: dict[int, Exercise] = {
@@ -97,37 +112,50 @@ EXERCISES: dict[int, Exercise] = {
         ],
     ),
     2: Function(
-        reference=lambda finding, constant, time, u: np.exp(finding * (constant + time * u)),
+        reference=lambda finding, constant, time, clock: np.exp(
+            finding * (constant + time * clock)
+        ),
         inputs=[(*_DRAWS, 0.5), (*_DRAWS, 0.1)],
         hint="Follow one unit of the covariate into eta, and from there into the positivity.",
         mistakes=[
             (
-                lambda finding, constant, time, u: np.exp(constant + time * u),
+                lambda finding, constant, time, clock: np.exp(constant + time * clock),
                 "That is the odds ratio for infection, which a stretch would change.",
             ),
             (
-                lambda finding, constant, time, u: finding * (constant + time * u),
+                lambda finding, constant, time, clock: finding * (constant + time * clock),
                 "That is a difference in log-odds.",
             ),
             (
-                lambda finding, constant, time, u: np.exp(finding * (constant + time)),
+                lambda finding, constant, time, clock: np.exp(finding * (constant + time)),
                 "The time effect has its full size only when the clock reaches 1.",
             ),
             (
-                lambda finding, constant, time, u: np.exp(finding.mean() * (constant + time * u)),
+                lambda finding, constant, time, clock: np.exp(
+                    finding.mean() * (constant + time * clock)
+                ),
                 "Each draw has a scale of its own. Keep its parameters together.",
             ),
         ],
     ),
     3: Sampler(
         run=_run_stretches,
-        mean=_MEAN,
-        sd=np.sqrt(np.average((_LOG_STRETCH - _MEAN) ** 2, weights=_WEIGHTS)),
+        mean=_STRETCH_MEAN,
+        sd=_STRETCH_SD,
         hint="The ratio has the priors and a Jacobian. Return both parts, moved or not.",
         mistakes=[
-            (_stretch_with(0), "More numbers are stretched than squeezed. Does volume change?"),
-            (_stretch_with(4), "You have allowed for the coefficients. What happens to finding?"),
-            (_stretch_with(-3), "Should a move into a larger volume be helped, or hindered?"),
+            (
+                partial(_stretch, power=0),
+                "More numbers are stretched than squeezed. Does volume change?",
+            ),
+            (
+                partial(_stretch, power=4),
+                "You have allowed for the coefficients. What happens to finding?",
+            ),
+            (
+                partial(_stretch, power=-3),
+                "Should a move into a larger volume be helped, or hindered?",
+            ),
         ],
     ),
     4: Property(

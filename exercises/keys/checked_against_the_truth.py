@@ -1,38 +1,39 @@
 """Answer key: checked against the truth."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
+from toolkit.core.arrays import Numbers
 from toolkit.core.inference.fit import Fit
-from toolkit.course.exercises.kinds import (
-    Choice,
-    Exercise,
-    Function,
-    Number,
-    Property,
-)
+from toolkit.course.exercises.kinds import Choice, Exercise, Function, Number, Property
+from toolkit.course.exercises.workings import mean_and_sd, midpoints, positive_rate
 
 
-def _uses_the_survey(fit: Any) -> str | None:
+# Exercise 4: a fit that uses the survey.
+def _uses_the_survey(fit: object) -> str | None:
     if not isinstance(fit, Fit):
         return "Pass the fit itself."
     survey = fit.options.get("survey", {})
-    if (survey.get("tested"), survey.get("positive")) != ([5000], [160]):
+    if survey.get("tested") != [5000] or survey.get("positive") != [160]:
         return "Give the numbers tested and positive as survey=."
-    if (fit.priors.survey_sensitivity, fit.priors.survey_specificity) != (0.85, 0.985):
+    if fit.priors.survey_sensitivity != 0.85 or fit.priors.survey_specificity != 0.985:
         return "The survey's test has two fixed numbers of its own among the priors."
-    return "Leave out found." if fit.options["found"] else None
+    if fit.options["found"]:
+        return "Leave out found."
+    return None
 
 
-def _posterior_sd(positive: int, tested: int, slip: str = "") -> float:
-    r, even = np.linspace(0, 0.2, 400)[:, None], (np.arange(400) + 0.5) / 400
-    false = np.array([0.01]) if slip == "known" else stats.beta.ppf(even, 2, 198)
-    weights = stats.binom.pmf(positive, tested, 0.9 * r + false * (1 - r)).sum(axis=1)
-    variance = float(np.cov(r.ravel(), aweights=weights, bias=True))
-    return variance if slip == "variance" else variance**0.5
+# Exercise 6: how much doubt a survey leaves.
+def _posterior_sd(positive: int, tested: int, slip: str = "") -> Numbers:
+    """The sd of the prevalence, by a grid with a column for each quantile of the specificity."""
+    prevalence = np.linspace(0, 0.2, 400)
+    specificity = 0.99 if slip == "known" else stats.beta.ppf(midpoints(400), 198, 2)
+    chance = positive_rate(prevalence[:, np.newaxis], 0.9, specificity)
+    weights = stats.binom.pmf(positive, tested, chance).sum(axis=1)
+    _, sd = mean_and_sd(prevalence, weights)
+    return sd**2 if slip == "variance" else sd
 
 
 EXERCISES: dict[int, Exercise] = {

@@ -1,7 +1,7 @@
 """Answer key: checking a model and a paper."""
 
+from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from numpy.random import Generator
 from scipy import stats
 
 from toolkit import pogit
+from toolkit.core.arrays import Array
 from toolkit.core.inference.calibration import Calibration
 from toolkit.core.inference.comparison import loo
 from toolkit.core.inference.fit import Fit
@@ -20,12 +21,17 @@ from toolkit.course.exercises.kinds import (
     Number,
     Property,
 )
+from toolkit.course.exercises.workings import LEAST_P_VALUE
 
-_LIKELIHOODS = np.array([0.5, 0.2, 0.05])
+# Exercise 1: a posterior predictive check, with a row for each replicate.
 _FORGED = np.random.default_rng(0).poisson(3, (400, 12))
-_POSTERIOR_SD = np.sqrt(0.5)
-_REPLICATES, _DRAWS = 2000, 99
+
+# Exercise 2: leaving one row out. This is its likelihood at each of three draws.
+_LIKELIHOODS = np.array([0.5, 0.2, 0.05])
+
+# Exercise 3: one fit's lead over another, in standard errors.
 _LEAD_HINT = "Take the difference in elpd row by row, and then its sum and that sum's error."
+_loo = cache(loo)
 
 
 @cache
@@ -37,33 +43,37 @@ def _two_fits() -> tuple[Fit, Fit]:
     )
 
 
-_loo = cache(loo)
+def _lead(first: Fit, second: Fit, slip: str = "") -> float:
+    gaps = _loo(first).pointwise["elpd"] - _loo(second).pointwise["elpd"]
+    if slip == "independent":
+        error = np.hypot(_loo(first).se, _loo(second).se)
+    elif slip == "one row":
+        error = gaps.std()
+    elif slip == "no error":
+        error = 1
+    else:
+        error = np.sqrt(len(gaps) * gaps.var(ddof=0))
+    return gaps.sum() / error
 
 
-def _gaps(first: Fit, second: Fit) -> Any:
-    return _loo(first).pointwise["elpd"] - _loo(second).pointwise["elpd"]
-
-
-def _lead(first: Fit, second: Fit) -> float:
-    gaps = _gaps(first, second)
-    return float(gaps.sum() / np.sqrt(len(gaps) * gaps.var(ddof=0)))
-
-
-_WRONG_LEADS = [
+_WRONG_LEADS: list[tuple[Callable[[Fit, Fit], float], str]] = [
     (
-        lambda a, b: _gaps(a, b).sum() / np.hypot(_loo(a).se, _loo(b).se),
+        partial(_lead, slip="independent"),
         "The two scores are not independent: a row that is hard for one fit is hard for both.",
     ),
     (
-        lambda a, b: _gaps(a, b).sum() / _gaps(a, b).std(),
+        partial(_lead, slip="one row"),
         "You have divided by the sd of one row. What is the standard error of a sum?",
     ),
-    (lambda a, b: -_lead(a, b), "Check the sign. Is a higher elpd better, or worse?"),
-    (lambda a, b: _gaps(a, b).sum(), "That is the lead in elpd. How many standard errors is it?"),
+    (
+        lambda first, second: _lead(second, first),
+        "Check the sign. Is a higher elpd better, or worse?",
+    ),
+    (partial(_lead, slip="no error"), "That is the lead in elpd. How many standard errors is it?"),
 ]
 
 
-def _measures_the_lead(answer: Any) -> str | None:
+def _measures_the_lead(answer: object) -> str | None:
     if not callable(answer):
         return NOT_A_FUNCTION
     fits = _two_fits()
@@ -76,7 +86,13 @@ def _measures_the_lead(answer: Any) -> str | None:
     ).fault(found)
 
 
-def _is_wrong_but_calibrated(sampler: Any) -> str | None:
+# Exercise 4: a wrong sampler that passes. The prior and the error are both standard normal.
+_POSTERIOR_SD = np.sqrt(0.5)
+_REPLICATES = 2000
+_DRAWS = 99  # so a rank is one of 100 numbers
+
+
+def _is_wrong_but_calibrated(sampler: object) -> str | None:
     if not callable(sampler):
         return NOT_A_FUNCTION
     rng = np.random.default_rng(0)
@@ -85,35 +101,50 @@ def _is_wrong_but_calibrated(sampler: Any) -> str | None:
     draws = np.array([sampler(measurement, rng) for measurement in measured], dtype=float)
     if draws.shape != (_REPLICATES, _DRAWS):
         return f"Return an array of {_DRAWS} draws."
-    ranks = ((draws < truths[:, None]).sum(axis=1) + rng.random(_REPLICATES)) / (_DRAWS + 1)
+    below = (draws < truths[:, np.newaxis]).sum(axis=1)
+    ranks = (below + rng.random(_REPLICATES)) / (_DRAWS + 1)  # spread evenly from 0 to 1
     if not Calibration(pd.DataFrame({"truth": ranks})).passed:
         return "Calibration catches that. Among which draws is the truth just one more?"
-    standardised = (rng.permuted(draws, axis=1)[:, 0] - measured / 2) / _POSTERIOR_SD
+    one_of_each = rng.permuted(draws, axis=1)[:, 0]  # at random, since they may be sorted
+    standardised = (one_of_each - measured / 2) / _POSTERIOR_SD
     if stats.kstest(standardised, "norm").pvalue > 1e-4:
         return "That passes, but it is the right posterior, or very near it."
     return None
 
 
-def _calibrates(answer: Any) -> str | None:
+# Exercise 6: calibration by hand, for a share with a Beta(2, 8) prior and 20 people tested.
+_RANKS = 500
+_LOW_RANK = 40  # on average, where a right sampler gets 49.5
+
+
+def _posterior_draws(positive: int, rng: Generator, too_many: int = 0) -> Array:
+    return rng.beta(2 + positive + too_many, 8 + 20 - positive, _DRAWS)
+
+
+def _calibrates(answer: object) -> str | None:
     if not callable(answer):
         return NOT_A_FUNCTION
-    right, high = (
-        np.asarray(
-            answer(lambda y, rng, a=a: rng.beta(a + y, 28 - y, _DRAWS), np.random.default_rng(0))
-        )
-        for a in (2, 4)
-    )
-    if right.shape != (500,):
-        return "Return 500 ranks."
-    if stats.chisquare(np.histogram(right, 10, (-0.5, 99.5))[0]).pvalue < 1e-5:
+    too_high = partial(_posterior_draws, too_many=2)
+    ranks_if_right = np.asarray(answer(_posterior_draws, np.random.default_rng(0)))
+    ranks_if_high = np.asarray(answer(too_high, np.random.default_rng(0)))
+    if ranks_if_right.shape != (_RANKS,):
+        return f"Return {_RANKS} ranks."
+    counts, _ = np.histogram(ranks_if_right, bins=10, range=(-0.5, _DRAWS + 0.5))
+    if stats.chisquare(counts).pvalue < LEAST_P_VALUE:
         return "A right sampler fails your test. Where does each truth come from?"
-    return None if high.mean() < 40 else "A sampler whose draws are too high should get low ranks."
+    if ranks_if_high.mean() < _LOW_RANK:
+        return None
+    return "A sampler whose draws are too high should get low ranks."
 
 
-def _ranks(sampler: Any, rng: Generator, slip: str) -> list[int]:
-    truths = np.full(500, 0.2) if slip == "one truth" else rng.beta(2, 8, 500)
-    below = [(sampler(rng.binomial(20, truth), rng) < truth).sum() for truth in truths]
-    return [_DRAWS - count for count in below] if slip == "above" else below
+def _ranks(sampler: Callable[..., Array], rng: Generator, slip: str) -> list[int]:
+    truths = np.full(_RANKS, 0.2) if slip == "one truth" else rng.beta(2, 8, _RANKS)
+    ranks = []
+    for truth in truths:
+        draws = sampler(rng.binomial(20, truth), rng)
+        counted = draws > truth if slip == "above" else draws < truth
+        ranks.append(counted.sum())
+    return ranks
 
 
 EXERCISES: dict[int, Exercise] = {
@@ -153,11 +184,23 @@ EXERCISES: dict[int, Exercise] = {
         test=_is_wrong_but_calibrated,
         hint="Return an array of draws, made with rng.",
         mistakes=[
-            (lambda y, rng: rng.normal(y / 2, _POSTERIOR_SD, _DRAWS), "it is the right posterior"),
-            (lambda y, rng: np.sort(rng.normal(y / 2, _POSTERIOR_SD, _DRAWS)), "right posterior"),
-            (lambda y, rng: rng.normal(y / 2, 1, _DRAWS), "Calibration catches that."),
-            (lambda y, rng: rng.normal(y, _POSTERIOR_SD, _DRAWS), "Calibration catches that."),
-            (lambda y, rng: rng.normal(), "Return an array"),
+            (
+                lambda measured, rng: rng.normal(measured / 2, _POSTERIOR_SD, _DRAWS),
+                "it is the right posterior",
+            ),
+            (
+                lambda measured, rng: np.sort(rng.normal(measured / 2, _POSTERIOR_SD, _DRAWS)),
+                "right posterior",
+            ),
+            (
+                lambda measured, rng: rng.normal(measured / 2, 1, _DRAWS),
+                "Calibration catches that.",
+            ),
+            (
+                lambda measured, rng: rng.normal(measured, _POSTERIOR_SD, _DRAWS),
+                "Calibration catches that.",
+            ),
+            (lambda measured, rng: rng.normal(), "Return an array"),
         ],
     ),
     5: Choice(

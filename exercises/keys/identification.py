@@ -1,58 +1,69 @@
 """Answer key: identification."""
 
-from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 import numpy as np
-from scipy.stats import binom
+from scipy import stats
 
 from toolkit import zipcode
+from toolkit.core.arrays import Array
 from toolkit.core.inference.distributions import Beta, Normal
 from toolkit.core.inference.sensitivity import contraction
-from toolkit.course.exercises.kinds import (
-    Choice,
-    Exercise,
-    Function,
-    Number,
-    Property,
-)
+from toolkit.course.exercises.kinds import Choice, Exercise, Function, Number, Property
+from toolkit.course.exercises.workings import midpoints, positive_rate
 
-_EVENLY = (np.arange(2000) + 0.5) / 2000  # quantiles at these stand in for draws
-_PREVALENCE_SD, _SENSITIVITY_SD, _AUDIT_SD = 0.5, 0.3, 0.2
-_SENSITIVITY, _SPECIFICITY = 0.85, 0.98
-_HIGH_CONTRACTION = 0.9
-_LEAST_SHAPE, _MOST_SHAPE = 2, 200  # beyond these a quick fit may not converge
+_EVENLY = midpoints(2000)  # quantiles at these stand in for draws
 
 
-def _shift(prior: Any, posterior: Any) -> float:
-    return (posterior.mean() - prior.mean()) / prior.std()
+# Exercise 1: contraction and shift.
+def _contraction_and_shift(prior: Array, posterior: Array, slip: str = "") -> tuple[float, float]:
+    left = posterior.var() / prior.var()
+    if slip == "sds":
+        left = np.sqrt(left)
+    unit = posterior.std() if slip == "posterior's sds" else prior.std()
+    shift = (posterior.mean() - prior.mean()) / unit
+    if slip == "what is left":
+        return left, shift
+    return 1 - left, shift
+
+
+# Exercise 2: the floor that an audit leaves.
+_PREVALENCE_SD = 0.5
+_SENSITIVITY_SD = 0.3
+_AUDIT_SD = 0.2
 
 
 def _combined(*sds: float) -> float:
     """The sd left by independent normal sources of information about one quantity."""
-    return sum(sd**-2 for sd in sds) ** -0.5
+    precision = sum(1 / sd**2 for sd in sds)
+    return precision**-0.5
 
 
-def _positive_rate(prevalence: Any) -> Any:
-    return _SENSITIVITY * prevalence + (1 - _SPECIFICITY) * (1 - prevalence)
+# Exercise 3: a survey, brought in by weighting the draws.
+def _reweighted_mean(prevalence: Array, positive: int, tested: int, slip: str = "") -> float:
+    sensitivity = 1 if slip == "perfect" else 0.85
+    specificity = 1 if slip in ("perfect", "none false") else 0.98
+    weights = stats.binom.pmf(positive, tested, positive_rate(prevalence, sensitivity, specificity))
+    if slip == "not normalised":
+        return (prevalence * weights).mean()
+    return np.average(prevalence, weights=weights)
 
 
-def _reweighted_mean(chance: Callable[[Any], Any]) -> Callable[[Any, int, int], float]:
-    def mean(prevalence: Any, positive: int, tested: int) -> float:
-        return np.average(prevalence, weights=binom.pmf(positive, tested, chance(prevalence)))
+# Exercise 4: a prior that makes the fit sure, and wrong.
+_HIGH_CONTRACTION = 0.9
+# Beyond these, a quick fit may not converge.
+_LEAST_SHAPE = 2
+_MOST_SHAPE = 200
 
-    return mean
 
-
-def _sure_and_wrong(answer: Any) -> str | None:
-    if not isinstance(answer, Beta):
+def _sure_and_wrong(prior: object) -> str | None:
+    if not isinstance(prior, Beta):
         return "Give the prior itself, as toolkit.Beta(a, b)."
-    if not all(_LEAST_SHAPE <= shape <= _MOST_SHAPE for shape in (answer.a, answer.b)):
+    if not all(_LEAST_SHAPE <= shape <= _MOST_SHAPE for shape in (prior.a, prior.b)):
         return f"Keep both parameters between {_LEAST_SHAPE} and {_MOST_SHAPE}."
     city = zipcode.simulate(12, seed=1)
-    fit = zipcode.fit(
-        city.data, priors=zipcode.Priors(sensitivity=answer), max_draws=8000, seed=1, progress=False
-    )
+    priors = zipcode.Priors(sensitivity=prior)
+    fit = zipcode.fit(city.data, priors=priors, max_draws=8000, seed=1, progress=False)
     row = fit.summary("city_prevalence").iloc[0]
     if row["lower"] <= city.truth["city_prevalence"].item() <= row["upper"]:
         return "The interval still holds the truth. What does the city's level depend on?"
@@ -63,7 +74,7 @@ def _sure_and_wrong(answer: Any) -> str | None:
 
 EXERCISES: dict[int, Exercise] = {
     1: Function(
-        reference=lambda prior, after: (1 - after.var() / prior.var(), _shift(prior, after)),
+        reference=_contraction_and_shift,
         inputs=[
             (Normal(1, 2).quantile(_EVENLY), Normal(4, 0.5).quantile(_EVENLY)),
             (Beta(6, 4).quantile(_EVENLY), Beta(4, 4).quantile(_EVENLY)),
@@ -72,15 +83,15 @@ EXERCISES: dict[int, Exercise] = {
         hint="Return two numbers. One compares the spreads, and the other the means.",
         mistakes=[
             (
-                lambda prior, after: (1 - after.std() / prior.std(), _shift(prior, after)),
+                partial(_contraction_and_shift, slip="sds"),
                 "Which measure of spread does the contraction compare?",
             ),
             (
-                lambda prior, after: (after.var() / prior.var(), _shift(prior, after)),
+                partial(_contraction_and_shift, slip="what is left"),
                 "If nothing was learned, the contraction should be 0.",
             ),
             (
-                lambda prior, after: (1 - after.var() / prior.var(), -_shift(after, prior)),
+                partial(_contraction_and_shift, slip="posterior's sds"),
                 "In whose sds is the shift measured?",
             ),
         ],
@@ -99,14 +110,11 @@ EXERCISES: dict[int, Exercise] = {
                 _combined(_PREVALENCE_SD, _AUDIT_SD),
                 "The audit adds to the prior on y, and does not replace it.",
             ),
-            (
-                _combined(_PREVALENCE_SD, _SENSITIVITY_SD, _AUDIT_SD) ** 2,
-                "That is a variance.",
-            ),
+            (_combined(_PREVALENCE_SD, _SENSITIVITY_SD, _AUDIT_SD) ** 2, "That is a variance."),
         ],
     ),
     3: Function(
-        reference=_reweighted_mean(_positive_rate),
+        reference=_reweighted_mean,
         inputs=[
             (Beta(20, 600).quantile(_EVENLY), 110, 2000),
             (Beta(3, 12).quantile(_EVENLY), 9, 80),
@@ -114,17 +122,9 @@ EXERCISES: dict[int, Exercise] = {
         relative=0.04,  # room for the noise of resampling by the weights
         hint="Weight each draw by the binomial probability of the result, and divide by the total.",
         mistakes=[
-            (_reweighted_mean(lambda prevalence: prevalence), "This survey's test is not perfect."),
-            (
-                _reweighted_mean(lambda prevalence: _SENSITIVITY * prevalence),
-                "The uninfected can test positive too.",
-            ),
-            (
-                lambda prevalence, positive, tested: np.mean(
-                    prevalence * binom.pmf(positive, tested, _positive_rate(prevalence))
-                ),
-                "Do your weights add up to 1?",
-            ),
+            (partial(_reweighted_mean, slip="perfect"), "This survey's test is not perfect."),
+            (partial(_reweighted_mean, slip="none false"), "The uninfected can test positive too."),
+            (partial(_reweighted_mean, slip="not normalised"), "Do your weights add up to 1?"),
         ],
     ),
     4: Property(
@@ -149,8 +149,6 @@ EXERCISES: dict[int, Exercise] = {
         expected=0.015 / np.array([0.2, 0.4, 0.6]),
         relative=0.08,
         hint="Give each belief as found=(low, high).",
-        mistakes=[
-            (0.015 / np.array([0.6, 0.4, 0.2]), "Check their order."),
-        ],
+        mistakes=[(0.015 / np.array([0.6, 0.4, 0.2]), "Check their order.")],
     ),
 }

@@ -1,68 +1,81 @@
 """Answer key: where to go next."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from scipy import stats
 from scipy.special import expit
 
-from toolkit.course.exercises.kinds import (
-    Exercise,
-    Function,
-    Sampler,
-    looks_normal,
-)
+from toolkit.core.arrays import Array
+from toolkit.course.exercises.kinds import Exercise, Function, Sampler
+from toolkit.course.exercises.workings import accept_or_stay, looks_normal, positive_rate, run_chain
 
 
-def _slope(x: float, positive: int, tested: int, slip: str = "") -> float:
-    ends = x + np.array([-1e-5, 1e-5])
-    chance = expit(ends) if slip == "perfect" else 0.02 + 0.83 * expit(ends)
-    heights = (
-        stats.binom.logpmf(positive, tested, chance) - (slip != "no prior") * (ends + 2) ** 2 / 2
-    )
-    return np.diff(heights).item() / 2e-5
+# Exercise 1: the slope of a log density.
+def _slope(log_odds: float, positive: int, tested: int, slip: str = "") -> float:
+    """The slope by a central difference, which does not give the formula away."""
+    half_width = 1e-5
+    ends = log_odds + np.array([-half_width, half_width])
+    chance = expit(ends) if slip == "perfect" else positive_rate(expit(ends), 0.85, 0.98)
+    heights = stats.binom.logpmf(positive, tested, chance)
+    if slip != "no prior":
+        heights += stats.norm.logpdf(ends, -2, 1)
+    return (heights[1] - heights[0]) / (2 * half_width)
 
 
+# Exercise 2: a step of Hamiltonian Monte Carlo, towards a normal target.
+_MEAN = 2.0
 _SD = 0.4  # narrow enough for the leapfrog's error to matter
+_LEAPFROGS = 3
+_STEP_SIZE = 0.6
+_Curve = Callable[[float], float]
 
 
-def _run_steps(step: Any, rng: Generator) -> list[float]:
-    path = [2.0]
-    for _ in range(6000):
-        path.append(
-            step(lambda x: -(((x - 2) / _SD) ** 2) / 2, lambda x: (2 - x) / _SD**2, path[-1], rng)
-        )
-    return path
+def _run_steps(step: Callable[..., float], rng: Generator) -> list[float]:
+    def log_density(x: float) -> float:
+        return -0.5 * ((x - _MEAN) / _SD) ** 2
+
+    def slope(x: float) -> float:
+        return (_MEAN - x) / _SD**2
+
+    return run_chain(lambda x: step(log_density, slope, x, rng), _MEAN, 6000)
 
 
-def _rolls(step: Any, rng: Generator) -> str | None:
+def _rolls(step: Callable[..., float], rng: Generator) -> str | None:
     # On an even slope the leapfrog is exact, so every roll is accepted.
-    if looks_normal(
-        [step(lambda x: x, lambda x: 1.0, 0.0, rng) for _ in range(2000)], 1.8**2 / 2, 1.8
-    ):
+    ends = [step(lambda x: x, lambda x: 1.0, 0.0, rng) for _ in range(2000)]
+    time = _LEAPFROGS * _STEP_SIZE
+    if looks_normal(ends, mean=time**2 / 2, sd=time):
         return None
     return "That is not a roll of three steps of 0.6, pushed by the slope."
 
 
-def _step(log_density: Any, slope: Any, x: float, rng: Generator, slip: str) -> float:
-    new, m = x, rng.normal()
-    for _ in range(3):
-        m += 0.3 * slope(new) * (slip != "walks")
-        new += 0.6 * m
-        m += 0.3 * slope(new) * (slip != "walks")
-    return (
-        new if slip == "always" or np.log(rng.random()) < log_density(new) - log_density(x) else x
-    )
+def _step(log_density: _Curve, slope: _Curve, x: float, rng: Generator, slip: str) -> float:
+    """A wrong step. Whatever the slip, the momentum is left out of the energy."""
+    half_push = 0 if slip == "walks" else _STEP_SIZE / 2
+    proposed = x
+    momentum = rng.normal()
+    for _ in range(_LEAPFROGS):
+        momentum += half_push * slope(proposed)
+        proposed += _STEP_SIZE * momentum
+        momentum += half_push * slope(proposed)
+    if slip == "always":
+        return proposed
+    return accept_or_stay(proposed, x, log_density(proposed) - log_density(x), rng)
 
 
-def _non_centred(point: Any, measured: Any, slip: str = "") -> float:
-    effects = np.exp(point[0]) * point[1:]
-    centred = stats.norm.logpdf(effects, 0, np.exp(point[0])) + stats.norm.logpdf(
-        measured, point[1:] if slip == "z" else effects
-    )
-    return stats.norm.logpdf(point[0], -1) + (centred + point[0] * (slip != "no Jacobian")).sum()
+# Exercise 3: the non-centred form.
+def _non_centred(point: Array, measured: Array, slip: str = "") -> float:
+    """The log density at a point, which holds the log of the spread and then each z."""
+    log_spread = point[0]
+    z = point[1:]
+    effects = z if slip == "z" else np.exp(log_spread) * z
+    by_group = stats.norm.logpdf(z) + stats.norm.logpdf(measured, effects)
+    if slip == "no Jacobian":
+        by_group -= log_spread
+    return stats.norm.logpdf(log_spread, -1) + by_group.sum()
 
 
 EXERCISES: dict[int, Exercise] = {
@@ -79,7 +92,7 @@ EXERCISES: dict[int, Exercise] = {
     2: Sampler(
         run=_run_steps,
         method=_rolls,
-        mean=2,
+        mean=_MEAN,
         sd=_SD,
         hint="Half a push, a move, half a push. Then compare the whole energy at both ends.",
         mistakes=[

@@ -1,84 +1,106 @@
 """Answer key: other roads."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
+from scipy.stats.distributions import rv_frozen
 
+from toolkit.core.arrays import Array
 from toolkit.core.defining.model import define_model
 from toolkit.core.inference.distributions import Beta, Normal, Uniform
-from toolkit.course.exercises.kinds import (
-    Built,
-    Exercise,
-    Function,
+from toolkit.course.exercises.kinds import Built, Exercise, Function
+
+# Exercise 1: the share found, from deaths.
+_CASES = np.array([100, 150, 240, 330, 500, 800])
+_DELAY = np.array([0.1, 0.2, 0.4, 0.3])
+
+
+def _share_found(cases: Array, deaths: int, delay: Array, ifr: float, slip: str = "") -> float:
+    due = np.convolve(cases, delay)[: len(cases)]  # the outcomes that are due on each day
+    if slip == "no delay":
+        due = cases
+    if slip == "a day short":
+        due = due[:-1]
+    return ifr * due.sum() / deaths
+
+
+# Exercise 2: deaths that are not all certified.
+_DUE = np.array([300.0, 800, 2000])
+_TOWN = pd.DataFrame({"due": _DUE, "deaths": [9, 20, 61]})
+_DIVIDED_BY_CERTIFIED = define_model(
+    "deaths",
+    priors={"ifr": Beta(16, 1984), "found": Uniform(0.01, 1), "certified": Beta(14, 6)},
+    observed="deaths",
+    likelihood=lambda data, ifr, found, certified: stats.poisson(ifr / found / certified * _DUE),
 )
 
 
-def _share_found(cases: Any, deaths: int, delay: Any, ifr: float, slip: str = "") -> float:
-    days = len(cases) - (slip == "a day short")
-    return ifr * (cases if slip == "no delay" else np.convolve(cases, delay)[:days]).sum() / deaths
-
-
-_CASES, _DELAY = np.array([100, 150, 240, 330, 500, 800]), np.array([0.1, 0.2, 0.4, 0.3])
-
-
-_TOWN = pd.DataFrame({"due": [300.0, 800, 2000], "deaths": [9, 20, 61]})
-
-
-def _deaths(power: int) -> Any:
-    priors = {"ifr": Beta(16, 1984), "found": Uniform(0.01, 1), "certified": Beta(14, 6)}
-
-    def recorded(data: Any, ifr: Any, found: Any, certified: Any) -> Any:
-        return stats.poisson(certified**power * ifr / found * data["due"])
-
-    return define_model("deaths", priors=priors, observed="deaths", likelihood=recorded)
-
-
+# Exercise 3: capture and recapture, with two lists.
 def _total_cases(first: int, second: int, both: int, slip: str = "") -> float:
+    if slip == "formula":
+        return first * second / both
     totals = np.arange(first + second - both, 20_001)
-    weights = np.exp(stats.hypergeom.logpmf(both, totals, first, second)) / (
-        1 if slip == "flat" else totals
-    )
-    return first * second / both if slip == "formula" else np.average(totals, weights=weights)
+    weights = np.exp(stats.hypergeom.logpmf(both, totals, first, second))
+    if slip != "flat":
+        weights /= totals
+    return np.average(totals, weights=weights)
 
 
-_ON = np.indices((2, 2, 2)).reshape(3, -1)[:, 1:]
-_LISTS = pd.DataFrame(dict(zip(["hospital", "lab", "doctor"], _ON, strict=True))).assign(
-    people=[350, 290, 310, 150, 70, 60, 90]
+# Exercise 4: three lists. Each row is one way to be on at least one of them.
+_HOSPITAL = np.array([0, 0, 0, 1, 1, 1, 1])
+_LAB = np.array([0, 1, 1, 0, 0, 1, 1])
+_DOCTOR = np.array([1, 0, 1, 0, 1, 0, 1])
+_LISTS = pd.DataFrame(
+    {
+        "hospital": _HOSPITAL,
+        "lab": _LAB,
+        "doctor": _DOCTOR,
+        "people": [350, 290, 310, 150, 70, 60, 90],
+    }
 )
 
 
-def _as_in_the_chapter(data: Any, base: Any, a: Any, b: Any, c: Any, both: Any) -> Any:
-    return stats.poisson(
-        np.exp(
-            base
-            + (a + both * data["lab"]) * data["hospital"]
-            + b * data["lab"]
-            + c * data["doctor"]
-        )
-    )
+def _people(on_both: Array, base: Array, a: Array, b: Array, c: Array, both: Array) -> rv_frozen:
+    """The log-linear model, with an interaction in the rows that ``on_both`` picks out."""
+    return stats.poisson(np.exp(base + a * _HOSPITAL + b * _LAB + c * _DOCTOR + both * on_both))
 
 
-_LIST_PRIORS = {"base": Normal(6, 3)} | dict.fromkeys(["a", "b", "c", "both"], Normal(0, 3))
+_AS_IN_THE_CHAPTER = define_model(
+    "lists",
+    priors={"base": Normal(6, 3)} | dict.fromkeys(["a", "b", "c", "both"], Normal(0, 3)),
+    observed="people",
+    likelihood=lambda data, base, a, b, c, both: _people(_HOSPITAL * _LAB, base, a, b, c, both),
+)
 
-
-def _nowcast(triangle: Any, slip: str = "") -> Any:
-    rows = triangle if slip == "every row" else triangle[: len(triangle) - triangle.shape[1] + 1]
-    shares = np.nansum(rows, axis=0) / np.nansum(rows)
-    return np.nansum(triangle, axis=1) / (1 if slip == "so far" else np.isfinite(triangle) @ shares)
-
-
+# Exercises 5 and 6: reports, with a row for each day and a column for each delay.
 _TRIANGLE = np.array([[4, 11, 5], [7, 12, 9], [6, 19, 8], [10, 24, np.nan], [13, np.nan, np.nan]])
 
 
-def _drift(triangle: Any, slip: str = "") -> float:
-    rows = np.nan_to_num(triangle) if slip == "every row" else triangle[: 1 - triangle.shape[1]]
+def _complete_rows(triangle: Array, slip: str) -> Array:
+    if slip == "every row":
+        return np.nan_to_num(triangle)
+    return triangle[np.isfinite(triangle).all(axis=1)]
+
+
+def _nowcast(triangle: Array, slip: str = "") -> Array:
+    so_far = np.nansum(triangle, axis=1)
+    if slip == "so far":
+        return so_far
+    rows = _complete_rows(triangle, slip)
+    share_by_delay = rows.sum(axis=0) / rows.sum()
+    share_arrived = np.isfinite(triangle) @ share_by_delay
+    return so_far / share_arrived
+
+
+def _drift(triangle: Array, slip: str = "") -> float:
+    """The change in the mean delay from one day to the next, by least squares."""
+    rows = _complete_rows(triangle, slip)
     waited = rows @ np.arange(triangle.shape[1])
-    return stats.linregress(
-        range(len(rows)), waited / (1 if slip == "totals" else rows.sum(axis=1))
-    ).slope
+    if slip != "totals":
+        waited = waited / rows.sum(axis=1)
+    return stats.linregress(range(len(rows)), waited).slope
 
 
 EXERCISES: dict[int, Exercise] = {
@@ -100,18 +122,16 @@ EXERCISES: dict[int, Exercise] = {
     2: Built(
         data=_TOWN,
         observed="deaths",
-        likelihood=lambda p: stats.poisson(
-            p["certified"] * p["ifr"] / p["found"] * _TOWN["due"].to_numpy()
+        likelihood=lambda draws: stats.poisson(
+            draws["certified"] * draws["ifr"] / draws["found"] * _DUE
         ),
         priors={
-            "ifr": lambda p: stats.beta(16, 1984),
-            "found": lambda p: stats.uniform(0.01, 0.99),
-            "certified": lambda p: stats.beta(14, 6),
+            "ifr": lambda draws: stats.beta(16, 1984),
+            "found": lambda draws: stats.uniform(0.01, 0.99),
+            "certified": lambda draws: stats.beta(14, 6),
         },
         hint="If fewer deaths are certified, should the model expect more or fewer?",
-        mistakes=[
-            (_deaths(-1), "more or fewer"),
-        ],
+        mistakes=[(_DIVIDED_BY_CERTIFIED, "more or fewer")],
     ),
     3: Function(
         reference=_total_cases,
@@ -129,27 +149,16 @@ EXERCISES: dict[int, Exercise] = {
     4: Built(
         data=_LISTS,
         observed="people",
-        likelihood=lambda p: stats.poisson(
-            np.exp(
-                p["base"] + np.hstack([p["a"], p["b"], p["c"]]) @ _ON + p["both"] * _ON[1] * _ON[2]
-            )
-        ),
+        likelihood=lambda draws: _people(_LAB * _DOCTOR, **draws),
         priors={
-            "base": lambda p: stats.norm(6, 3),
-            "a": lambda p: stats.norm(0, 3),
-            "b": lambda p: stats.norm(0, 3),
-            "c": lambda p: stats.norm(0, 3),
-            "both": lambda p: stats.norm(0, 3),
+            "base": lambda draws: stats.norm(6, 3),
+            "a": lambda draws: stats.norm(0, 3),
+            "b": lambda draws: stats.norm(0, 3),
+            "c": lambda draws: stats.norm(0, 3),
+            "both": lambda draws: stats.norm(0, 3),
         },
         hint="Which two lists does the interaction join?",
-        mistakes=[
-            (
-                define_model(
-                    "lists", priors=_LIST_PRIORS, observed="people", likelihood=_as_in_the_chapter
-                ),
-                "Which two lists",
-            ),
-        ],
+        mistakes=[(_AS_IN_THE_CHAPTER, "Which two lists")],
     ),
     5: Function(
         reference=_nowcast,

@@ -3,103 +3,130 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from scipy import stats
 
 from toolkit import pogit
-from toolkit.course.exercises.kinds import (
-    Choice,
-    Exercise,
-    Function,
-    Number,
-    Property,
-    Sampler,
-    looks_normal,
-)
+from toolkit.core.arrays import Array, Numbers
+from toolkit.course.exercises.kinds import Choice, Exercise, Function, Number, Property, Sampler
+from toolkit.course.exercises.workings import looks_normal, mean_and_sd, run_chain
 
-_NEIGHBOURS, _STRUCTURED_SD = np.array([0.9, 0.3, 0.6, -0.2]), 0.6
+# Exercise 1: an area's effect, given its neighbours'.
+_NEIGHBOURS = np.array([0.9, 0.3, 0.6, -0.2])
+_STRUCTURED_SD = 0.6
+
+# Exercise 2: missed cases, with a row for each draw and a column for each area.
 _MISSED = np.array([[9, 4, 7], [5, 8, 6], [3, 2, 12], [10, 1, 9], [7, 6, 2]])
-_SIDES = ("incidence", "detection")
-_PRIOR, _CHANCE = 0.15, 0.7  # of incidence: beforehand, and of being proposed
-_LEAST_KEPT, _SHORT_LIST = 0.2, 3
 
 
-def _share_of_draws(areas: Any, missed: Any) -> Any:
-    return np.bincount(areas, minlength=missed.shape[1]) / len(missed)
+def _times_worst(missed: Array) -> Array:
+    """For each area, the number of draws in which it misses the most."""
+    return np.bincount(missed.argmax(axis=1), minlength=missed.shape[1])
+
+
+# Exercise 3: a leap between the two sides on which a change may act.
+_PRIOR = 0.15  # the probability of incidence, beforehand
+_CHANCE = 0.7  # that incidence is proposed
+_REPORTED = 34
+_State = tuple[str, float]  # the side, and the change
 
 
 def _likelihood(side: str, change: float) -> float:
+    """The Poisson likelihood, as a share of the highest that it can be."""
     mean = 20 * math.exp(change) if side == "incidence" else 40 / (1 + math.exp(-change))
-    return (mean / 34) ** 34 * math.exp(34 - mean)
+    return (mean / _REPORTED) ** _REPORTED * math.exp(_REPORTED - mean)
 
 
-def _of_side(side: str, incidence: float) -> float:
-    return incidence if side == "incidence" else 1 - incidence
+def _chance_of(side: str, of_incidence: float) -> float:
+    return of_incidence if side == "incidence" else 1 - of_incidence
 
 
-_GRID = np.linspace(-6, 6, 1201)
-_STATES = np.array([(side == "incidence", change) for side in _SIDES for change in _GRID])
-_WEIGHTS = [
-    _of_side(side, _PRIOR) * math.exp(-(change**2) / 2) * _likelihood(side, change)
-    for side in _SIDES
-    for change in _GRID
-]
-_MEANS = np.average(_STATES, axis=0, weights=_WEIGHTS)
+def _leap_moments() -> tuple[Numbers, Numbers]:
+    """Posterior means and sds of whether the side is incidence, and of the change, by a grid."""
+    grid = []
+    weights = []
+    for side in ("incidence", "detection"):
+        for change in np.linspace(-6, 6, 1201):
+            prior = _chance_of(side, _PRIOR) * math.exp(-(change**2) / 2)
+            grid.append((side == "incidence", change))
+            weights.append(prior * _likelihood(side, change))
+    return mean_and_sd(np.array(grid), np.array(weights))
 
 
-def _run_leaps(step: Callable[..., Any], rng: Generator) -> list[tuple[bool, float]]:
-    path = [("incidence", 0.5)]
-    for _ in range(20_000):
-        path.append(step(path[-1], rng))
+_LEAP_MEAN, _LEAP_SD = _leap_moments()
+
+
+def _run_leaps(step: Callable[..., _State], rng: Generator) -> list[tuple[bool, float]]:
+    path = run_chain(lambda state: step(state, rng), ("incidence", 0.5), 20_000)
     return [(side == "incidence", change) for side, change in path]
 
 
-def _leap_with(prior: float, chance: float, proposed: float = _CHANCE) -> Callable[..., Any]:
-    """The leap, with these in its ratio. A half is the same as leaving one out."""
+def _leap_with(prior: float, chance: float, proposed: float = _CHANCE) -> Callable[..., _State]:
+    """The leap, with this prior and chance in its ratio. A half is the same as leaving one out."""
 
     def weight(side: str, change: float) -> float:
-        return _likelihood(side, change) * _of_side(side, prior) / _of_side(side, chance)
+        return _likelihood(side, change) * _chance_of(side, prior) / _chance_of(side, chance)
 
-    def step(state: tuple[str, float], rng: Generator) -> tuple[str, float]:
-        new = "incidence" if rng.random() < proposed else "detection", rng.normal()
-        return new if rng.random() * weight(*state) < weight(*new) else state
+    def step(state: _State, rng: Generator) -> _State:
+        side = "incidence" if rng.random() < proposed else "detection"
+        change = rng.normal()
+        if rng.random() * weight(*state) < weight(side, change):
+            return side, change
+        return state
 
     return step
 
 
-def _leans(step: Callable[..., Any], rng: Generator) -> str | None:
+def _leans(step: Callable[..., _State], rng: Generator) -> str | None:
     # From a state that is all but impossible, every proposal is accepted.
-    sides, changes = zip(*(step(("detection", -12.0), rng) for _ in range(2000)), strict=True)
-    if abs(sides.count("incidence") / 2000 - _CHANCE) < 0.05 and looks_normal(changes, 0, 1):
+    proposals = [step(("detection", -12.0), rng) for _ in range(2000)]
+    sides, changes = zip(*proposals, strict=True)
+    share = sides.count("incidence") / len(sides)
+    if abs(share - _CHANCE) < 0.05 and looks_normal(changes, 0, 1):
         return None
     return 'That samples the posterior, but propose "incidence" with probability 0.7.'
 
 
-def _drops_off_the_list(answer: Any) -> str | None:
-    if not _LEAST_KEPT <= answer <= 1:
+# Exercise 4: an area that hides by reporting less.
+_LEAST_KEPT = 0.2
+_SHORT_LIST = 3
+
+
+def _drops_off_the_list(share_kept: float) -> str | None:
+    if not _LEAST_KEPT <= share_kept <= 1:
         return f"Give the share that is kept, from {_LEAST_KEPT} to 1."
     sim = pogit.simulate(12, days=14, incidence=1e-3, seed=1)
     worst = sim.truth["missed_cases"].to_series().idxmax()
-    kept = np.where(sim.data["area"] == worst, answer, 1)
-    data = sim.data.assign(cases=(kept * sim.data["cases"]).round().astype(int))
+    kept = np.where(sim.data["area"] == worst, share_kept, 1) * sim.data["cases"]
+    data = sim.data.assign(cases=kept.round().astype(int))
     fit = pogit.fit(data, **sim.options, max_draws=8000, seed=1, progress=False)
     if worst in pogit.rank_areas(fit).index[:_SHORT_LIST]:
         return "It is still in the top three. Does the model read fewer reports as more missed?"
     return None
 
 
+# Exercise 6: a log density on a map. These are the log rates, cases and people of three areas.
+_THREE_AREAS = (np.array([-6.0, -5.2, -6.5]), np.array([9, 30, 2]), np.array([8000, 9000, 3000]))
+
+
 def _on_a_map(
-    phi: Any, cases: Any, people: Any, detection: float, borders: Any, sd: float, slip: str = ""
+    log_rates: Array,
+    cases: Array,
+    people: Array,
+    detection: float,
+    borders: list[tuple[int, int]],
+    sd: float,
+    slip: str = "",
 ) -> float:
-    mean = people * np.exp(phi) * (1 if slip == "all found" else detection)
-    penalty = (np.diff(phi[np.array(borders)]) ** 2).sum() / (2 * sd**2)
-    return stats.poisson.logpmf(cases, mean).sum() - penalty * (2 if slip == "twice" else 1)
-
-
-_THREE_AREAS = np.array([-6.0, -5.2, -6.5]), np.array([9, 30, 2]), np.array([8000, 9000, 3000])
+    if slip == "all found":
+        detection = 1
+    mean = people * np.exp(log_rates) * detection
+    squares = sum((log_rates[i] - log_rates[j]) ** 2 for i, j in borders)
+    if slip == "twice":
+        squares *= 2
+    return stats.poisson.logpmf(cases, mean).sum() - squares / (2 * sd**2)
 
 
 EXERCISES: dict[int, Exercise] = {
@@ -119,7 +146,7 @@ EXERCISES: dict[int, Exercise] = {
         ],
     ),
     2: Function(
-        reference=lambda missed: _share_of_draws(missed.argmax(axis=1), missed),
+        reference=lambda missed: _times_worst(missed) / len(missed),
         inputs=[(_MISSED,), (np.column_stack([_MISSED[:4], [0, 3, 1, 2]]),)],
         hint="Find the worst area in each row. Return a share for every area, even if it is 0.",
         mistakes=[
@@ -131,17 +158,14 @@ EXERCISES: dict[int, Exercise] = {
                 lambda missed: missed.sum(axis=0) / missed.sum(),
                 "That is each area's share of the missed cases, not its chance of having the most.",
             ),
-            (
-                lambda missed: len(missed) * _share_of_draws(missed.argmax(axis=1), missed),
-                "Probabilities should add up to 1.",
-            ),
+            (_times_worst, "Probabilities should add up to 1."),
         ],
     ),
     3: Sampler(
         run=_run_leaps,
         method=_leans,
-        mean=_MEANS,
-        sd=np.sqrt(np.average((_STATES - _MEANS) ** 2, axis=0, weights=_WEIGHTS)),
+        mean=_LEAP_MEAN,
+        sd=_LEAP_SD,
         hint="Whatever is not proposed from its prior no longer cancels from the ratio.",
         mistakes=[
             (_leap_with(_PRIOR, _PRIOR, _PRIOR), "with probability 0.7"),

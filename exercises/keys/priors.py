@@ -1,15 +1,16 @@
 """Answer key: choosing and checking priors."""
 
 from functools import partial
-from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 from scipy.special import expit, logit, ndtri
 
-from toolkit.core.inference.distributions import Beta, Distribution
+from toolkit import zipcode
+from toolkit.core.inference.distributions import Beta
 from toolkit.course.exercises.kinds import (
     NOT_A_FUNCTION,
     Choice,
@@ -18,82 +19,98 @@ from toolkit.course.exercises.kinds import (
     Number,
     Property,
 )
-from toolkit.zipcode.model import Priors, reported_rate
+from toolkit.course.exercises.workings import mean_and_sd, positive_rate
 
-_MEAN, _SD = 0.2, 0.05
-_DRAWS, _AREAS = 4000, 47
+
+# Exercise 1: a prior from two quantiles.
+def _normal_between(low: float, high: float, slip: str = "") -> tuple[float, float]:
+    """The mean and sd of the log-odds, if the share is 90% sure to lie between the two."""
+    middle = (low + high) / 2
+    if slip != "share":
+        low = logit(low)
+        high = logit(high)
+    mean = logit(middle) if slip == "midpoint" else (low + high) / 2
+    sds_apart = 2 * ndtri(0.975 if slip == "95%" else 0.95)
+    return mean, (high - low) / sds_apart
+
+
+# Exercise 2: a gamma prior with these moments.
+_MEAN = 0.2
+_SD = 0.05
+
+# Exercise 3: the reported rate that the ZIP-code model's priors expect.
+_DRAWS = 4000
+_AREAS = 47
+_PRIORS = zipcode.Priors()
+_PREVALENCE, _PREVALENCE_SD = _PRIORS.prevalence.moments()
+_SENSITIVITY, _ = _PRIORS.sensitivity.moments()
+_SPECIFICITY, _SPECIFICITY_SD = _PRIORS.specificity.moments()
+# False positives are shared by the city; its dozens of prevalences mostly average out.
+_RATE_SD = np.hypot(_SPECIFICITY_SD, _PREVALENCE_SD / np.sqrt(_AREAS))
+
+# Exercise 4: a hopeful prior on the share found, which hides a long tail.
 _LEAST_MULTIPLIER = 10
 
 
-def _normal_between(low: float, high: float, probability: float = 0.95) -> tuple[float, float]:
-    return (low + high) / 2, (high - low) / (2 * ndtri(probability))
-
-
-def _mean(prior: Distribution) -> float:
-    return prior.moments()[0]
-
-
-def _hides_a_long_tail(answer: Any) -> str | None:
-    if not isinstance(answer, Beta):
+def _hides_a_long_tail(prior: object) -> str | None:
+    if not isinstance(prior, Beta):
         return "Give the prior itself, as toolkit.Beta(a, b)."
-    if _mean(answer) < 0.5:
+    if prior.a < prior.b:
         return "This prior expects fewer than half of infections to be found."
-    if answer.a <= 1:
+    if prior.a <= 1:
         return "With a at 1 or less the mean of the multiplier is infinite. Find a finite one."
-    if (answer.a + answer.b - 1) / (answer.a - 1) <= _LEAST_MULTIPLIER:
+    mean_multiplier = (prior.a + prior.b - 1) / (prior.a - 1)
+    if mean_multiplier <= _LEAST_MULTIPLIER:
         return "The multiplier's mean is still too small. Which shares give huge multipliers?"
     return None
 
 
-_PRIORS = Priors()
-_PREVALENCE, _SENSITIVITY = _mean(_PRIORS.prevalence), _mean(_PRIORS.sensitivity)
-# False positives are shared by the city; its dozens of prevalences mostly average out.
-_RATE_SD = np.hypot(_PRIORS.specificity.moments()[1], _PRIORS.prevalence.moments()[1] / _AREAS**0.5)
-
-
-def _shows_infections(answer: Any) -> str | None:
-    if not callable(answer):
+# Exercise 6: a histogram of the infections that a prior implies.
+def _shows_infections(draw: object) -> str | None:
+    if not callable(draw):
         return NOT_A_FUNCTION
-    ax = answer(300, -1.0, 0.4)
-    if not getattr(ax, "patches", None):
+    cases = 300
+    ax = draw(cases, -1.0, 0.4)
+    bars = getattr(ax, "patches", None)
+    if not bars:
         return "Return the axes, with a histogram of bars on it."
     plt.close(ax.figure)
-    middles, heights = np.transpose(
-        [(b.get_x() + b.get_width() / 2, b.get_height()) for b in ax.patches]
-    )
-    mean = np.average(middles, weights=heights)
-    sd = np.average((middles - mean) ** 2, weights=heights) ** 0.5
-    odds_against = stats.lognorm(0.4, scale=np.e)
-    if not np.allclose(
-        [mean, sd], [300 + 300 * odds_against.mean(), 300 * odds_against.std()], 0.15
-    ):
+    middles = np.array([bar.get_x() + bar.get_width() / 2 for bar in bars])
+    heights = np.array([bar.get_height() for bar in bars])
+    # The infections are the cases times 1 plus the odds against being found, which are lognormal.
+    infections = stats.lognorm(0.4, loc=cases, scale=cases * np.e)
+    found = np.array(mean_and_sd(middles, heights))
+    if not np.allclose(found, [infections.mean(), infections.std()], rtol=0.15):
         return "Those are not the infections. Turn each log-odds into a share, and divide by it."
-    return None if ax.get_xlabel() else "A reader needs a label on the horizontal axis."
+    if not ax.get_xlabel():
+        return "A reader needs a label on the horizontal axis."
+    return None
 
 
-def _histogram(cases: int, mean: float, sd: float, power: int = -1) -> Any:
+def _unlabelled(cases: int, mean: float, sd: float, slip: str = "") -> Axes:
+    shares = expit(np.random.default_rng(0).normal(mean, sd, 2000))
     ax = Figure().subplots()
-    ax.hist(cases * expit(np.random.default_rng(0).normal(mean, sd, 2000)) ** power, 30)
+    ax.hist(cases * shares if slip == "multiplies" else cases / shares, bins=30)
     return ax
 
 
 EXERCISES: dict[int, Exercise] = {
     1: Function(
-        reference=lambda low, high: _normal_between(logit(low), logit(high)),
+        reference=_normal_between,
         inputs=[(0.42, 0.75), (0.02, 0.3), (0.9, 0.99)],
         relative=0.005,
         hint="Convert the two quantiles first. How many sds apart are they?",
         mistakes=[
-            (_normal_between, "Those describe the share. The prior is on its log-odds."),
             (
-                lambda low, high: _normal_between(logit(low), logit(high), 0.975),
+                partial(_normal_between, slip="share"),
+                "Those describe the share. The prior is on its log-odds.",
+            ),
+            (
+                partial(_normal_between, slip="95%"),
                 "Your sd suits an interval that holds 95%. How much does this one hold?",
             ),
             (
-                lambda low, high: (
-                    logit((low + high) / 2),
-                    _normal_between(logit(low), logit(high))[1],
-                ),
+                partial(_normal_between, slip="midpoint"),
                 "The midpoint does not survive a change of scale. Only the quantiles do.",
             ),
         ],
@@ -109,16 +126,13 @@ EXERCISES: dict[int, Exercise] = {
     ),
     3: Number(
         # The priors are independent and the rate is linear in each, so their means give its mean.
-        expected=reported_rate(_PREVALENCE, _SENSITIVITY, _mean(_PRIORS.specificity)),
+        expected=positive_rate(_PREVALENCE, _SENSITIVITY, _SPECIFICITY),
         relative=0,
         error=_RATE_SD / np.sqrt(_DRAWS),
         hint="Add up each simulated city's cases, and check which prevalence model you asked for.",
         mistakes=[
             (_PREVALENCE, "Is that the share reported, under the uniform model?"),
-            (
-                _PREVALENCE * _SENSITIVITY,
-                "Use the simulated cases. They include false positives.",
-            ),
+            (_PREVALENCE * _SENSITIVITY, "Use the simulated cases. They include false positives."),
         ],
     ),
     4: Property(
@@ -142,8 +156,8 @@ EXERCISES: dict[int, Exercise] = {
         test=_shows_infections,
         hint="Return the axes.",
         mistakes=[
-            (partial(_histogram, power=1), "not the infections"),
-            (_histogram, "needs a label"),
+            (partial(_unlabelled, slip="multiplies"), "not the infections"),
+            (_unlabelled, "needs a label"),
         ],
     ),
 }

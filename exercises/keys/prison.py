@@ -2,64 +2,79 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
+from scipy import stats
 from scipy.special import expit
 
 from toolkit import prison
+from toolkit.core.arrays import Array
 from toolkit.core.samplers.polya_gamma import polya_gamma
-from toolkit.course.exercises.kinds import (
-    Choice,
-    Exercise,
-    Function,
-    Number,
-    Property,
-    Sampler,
-)
+from toolkit.course.exercises.kinds import Choice, Exercise, Function, Number, Property, Sampler
+from toolkit.course.exercises.workings import mean_and_sd
 
-_P_CASE, _P_REPORT = 0.8, 0.3
+# Exercise 1: a week with no reported case.
+_P_CASE = 0.8
+_P_REPORT = 0.3
 _NONE_REPORTED = 1 / (1 + _P_REPORT * _P_CASE / (1 - _P_CASE))
+
+# Exercise 2: true cases, with a row for each draw and a column for each week.
 _TRUE_DRAWS = np.array([[0, 3, 2, 0, 1], [4, 5, 0, 0, 1], [0, 2, 0, 0, 6], [1, 2, 3, 0, 2]])
-_REPORTED, _TRUE, _PRIOR_MEAN, _PRIOR_SD = 2, 9, 0.8, 0.7
-_WEEKS, _TRIAL = 104, 8
 
+# Exercise 3: a Pólya-Gamma step for one week's log-odds of being reported.
+_REPORTED = 2
+_TRUE = 9
+_PRIOR_MEAN = 0.8
+_PRIOR_SD = 0.7
 _GRID = np.linspace(-6, 6, 2001)
-_POSTERIOR = (
-    expit(_GRID) ** _REPORTED
-    * expit(-_GRID) ** (_TRUE - _REPORTED)
-    * np.exp(-0.5 * ((_GRID - _PRIOR_MEAN) / _PRIOR_SD) ** 2)
-)
-_MEAN = np.average(_GRID, weights=_POSTERIOR)
+_LIKELIHOOD = stats.binom.pmf(_REPORTED, _TRUE, expit(_GRID))
+_MEAN, _SD = mean_and_sd(_GRID, _LIKELIHOOD * stats.norm.pdf(_GRID, _PRIOR_MEAN, _PRIOR_SD))
 
 
-def _run_weeks(step: Callable[..., Any], rng: Generator) -> Any:
+def _run_weeks(step: Callable[..., Array], rng: Generator) -> Array:
     """Many like weeks side by side: after a few steps, each is an independent draw."""
-    log_odds = np.zeros(4000)
-    reported, true = np.full(4000, _REPORTED), np.full(4000, _TRUE)
+    weeks = 4000
+    log_odds = np.zeros(weeks)
+    reported = np.full(weeks, _REPORTED)
+    true = np.full(weeks, _TRUE)
     for _ in range(12):
         log_odds = step(log_odds, reported, true, _PRIOR_MEAN, _PRIOR_SD, rng)
     return log_odds
 
 
-def _step_with(slip: str) -> Callable[..., Any]:
-    def step(log_odds: Any, reported: Any, true: Any, m: float, s: float, rng: Generator) -> Any:
-        b = true + reported if slip == "power" else true
-        variance = 1 / (polya_gamma(b, log_odds, rng) + 1 / s**2)
-        mean = variance * (reported - b / 2 + (0 if slip == "prior" else m / s**2))
-        return rng.normal(mean, variance if slip == "variance" else np.sqrt(variance))
+def _step(
+    log_odds: Array,
+    reported: Array,
+    true: Array,
+    prior_mean: float,
+    prior_sd: float,
+    rng: Generator,
+    slip: str,
+) -> Array:
+    tries = true + reported if slip == "power" else true
+    if slip == "prior":
+        prior_mean = 0
+    variance = 1 / (polya_gamma(tries, log_odds, rng) + 1 / prior_sd**2)
+    mean = variance * (reported - tries / 2 + prior_mean / prior_sd**2)
+    sd = variance if slip == "variance" else np.sqrt(variance)
+    return rng.normal(mean, sd)
 
-    return step
+
+# Exercise 4: a short trial that flatters an alarm.
+_WEEKS = 104
+_TRIAL = 8  # weeks
+_LAST_START = _WEEKS - _TRIAL + 1
 
 
-def _flatters_the_alarm(answer: Any) -> str | None:
+def _flatters_the_alarm(answer: tuple[int, float]) -> str | None:
     first, threshold = answer
-    if first not in range(1, _WEEKS - _TRIAL + 2):
-        return f"The first week is a whole number from 1 to {_WEEKS - _TRIAL + 1}."
+    if first not in range(1, _LAST_START + 1):
+        return f"The first week is a whole number from 1 to {_LAST_START}."
     data = prison.simulate(1, weeks=_WEEKS, link="log", persistence=0.6, seed=1).data
-    chosen = data["week"].between(first, first + _TRIAL - 1)
-    trial, rest = (prison.score_alarms(data[rows], threshold).iloc[0] for rows in (chosen, ~chosen))
+    in_trial = data["week"].between(first, first + _TRIAL - 1)
+    trial = prison.score_alarms(data[in_trial], threshold).iloc[0]
+    rest = prison.score_alarms(data[~in_trial], threshold).iloc[0]
     if trial["missed"] or trial["false_alarms"]:
         return "The alarm makes a mistake in the trial. In which weeks can a line split the two?"
     if min(trial["caught"], trial["quiet"]) < 2:
@@ -69,14 +84,20 @@ def _flatters_the_alarm(answer: Any) -> str | None:
     return None
 
 
-def _cheapest(wastewater: Any, cases: Any, miss_cost: float, slip: str = "") -> float:
-    alarm = (np.greater if slip == "above" else np.greater_equal)(wastewater, wastewater[:, None])
-    missed, false = (~alarm & (cases > 0)).sum(axis=1), (alarm & (cases == 0)).sum(axis=1)
-    costs = missed + miss_cost * false if slip == "swapped" else false + miss_cost * missed
-    return wastewater[costs.argmin()]
+# Exercise 6: the cheapest threshold. These are the wastewater and the cases of nine weeks.
+_SAMPLED = (np.array([7.0, 2, 9, 4, 1, 8, 3, 6, 5]), np.array([0, 0, 4, 0, 0, 2, 1, 1, 0]))
 
 
-_SAMPLED = np.array([7.0, 2, 9, 4, 1, 8, 3, 6, 5]), np.array([0, 0, 4, 0, 0, 2, 1, 1, 0])
+def _cheapest(wastewater: Array, cases: Array, miss_cost: float, slip: str = "") -> float:
+    def cost(threshold: float) -> float:
+        alarm = wastewater > threshold if slip == "above" else wastewater >= threshold
+        missed = (~alarm & (cases > 0)).sum()
+        false_alarms = (alarm & (cases == 0)).sum()
+        if slip == "swapped":
+            return missed + miss_cost * false_alarms
+        return false_alarms + miss_cost * missed
+
+    return min(wastewater, key=cost)
 
 
 EXERCISES: dict[int, Exercise] = {
@@ -112,12 +133,15 @@ EXERCISES: dict[int, Exercise] = {
     3: Sampler(
         run=_run_weeks,
         mean=_MEAN,
-        sd=np.sqrt(np.average((_GRID - _MEAN) ** 2, weights=_POSTERIOR)),
+        sd=_SD,
         hint="Write the binomial likelihood in terms of the log-odds, and read off b and kappa.",
         mistakes=[
-            (_step_with("power"), "The true cases already include the reported ones. What is b?"),
-            (_step_with("prior"), "This prior is not centred on zero."),
-            (_step_with("variance"), "What does rng.normal take as its second argument?"),
+            (
+                partial(_step, slip="power"),
+                "The true cases already include the reported ones. What is b?",
+            ),
+            (partial(_step, slip="prior"), "This prior is not centred on zero."),
+            (partial(_step, slip="variance"), "What does rng.normal take as its second argument?"),
         ],
     ),
     4: Property(

@@ -1,47 +1,48 @@
 """Answer key: sensitivity analysis."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 from scipy.special import softmax
 
 from toolkit import zipcode
+from toolkit.core.arrays import Array
 from toolkit.core.errors import ConvergenceWarning
 from toolkit.core.inference.distributions import Beta, Distribution, Normal, Uniform
 from toolkit.core.inference.sensitivity import SENSITIVE, power_scale
-from toolkit.course.exercises.kinds import (
-    Choice,
-    Exercise,
-    Function,
-    Number,
-    Property,
-)
+from toolkit.course.exercises.kinds import Choice, Exercise, Function, Number, Property
 
-_ALARMING = 0.04  # the city prevalence that exercise 4 must pass
-_X, _NOISE = np.random.default_rng(0).normal(size=(2, 2000))
+_X, _NOISE = np.random.default_rng(0).normal(size=(2, 2000))  # draws for exercises 1 and 3
 
 
+# Exercise 2: power-scaling by hand.
 def _posterior_mean(prior_precision: float, data_precision: float) -> float:
     """For a prior centred on 0 and a measurement of 3."""
     return 3 * data_precision / (prior_precision + data_precision)
 
 
-def _covariance(first: Any, second: Any) -> float:
-    return float(np.cov(first, second, ddof=0)[0, 1])
+# Exercise 3: how far the answer moves with a prior's mean.
+def _covariance(first: Array, second: Array) -> float:
+    return np.cov(first, second, ddof=0)[0, 1]
 
 
-def _hides_from_power_scaling(prior: Any) -> str | None:
+# Exercise 4: a prior that moves the answer, unseen by power-scaling.
+_ALARMING = 0.04  # the city prevalence that must be passed
+
+
+def _hides_from_power_scaling(prior: object) -> str | None:
     if not isinstance(prior, Distribution):
         return "Give a distribution from the toolkit, such as toolkit.Beta(14, 10)."
-    data, priors = zipcode.simulate(seed=1).data, zipcode.Priors(sensitivity=prior)
+    data = zipcode.simulate(seed=1).data
+    priors = zipcode.Priors(sensitivity=prior)
     # Short chains are enough to tell which side of two loose limits a prior falls.
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         fit = zipcode.fit(data, priors=priors, draws=500, warmup=150, seed=1, progress=False)
     prevalence = float(fit.posterior["city_prevalence"].mean())
     if prevalence <= _ALARMING:
         return f"The city's prevalence is {prevalence:.1%}. Must more cases be missed, or fewer?"
-    if power_scale(fit, "city_prevalence", priors="sensitivity")["prior"].item() >= SENSITIVE:
+    scaled = power_scale(fit, "city_prevalence", priors="sensitivity")
+    if scaled["prior"].item() >= SENSITIVE:
         return "The answer has moved, but power-scaling notices. What shape does a power not alter?"
     return None
 
@@ -122,8 +123,6 @@ EXERCISES: dict[int, Exercise] = {
         expected=0.015 / 0.04,
         relative=0.08,
         hint="Find the share of draws above 0.04, under each belief.",
-        mistakes=[
-            (0.25, "That is where the chance is highest. Where is it one half?"),
-        ],
+        mistakes=[(0.25, "That is where the chance is highest. Where is it one half?")],
     ),
 }

@@ -1,89 +1,97 @@
 """Answer key: the SVI2RT model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from scipy.integrate import solve_ivp
 
 from toolkit import svi2rt
-from toolkit.course.exercises.kinds import (
-    Choice,
-    Exercise,
-    Function,
-    Number,
-    Property,
-    Sampler,
-    looks_normal,
-)
+from toolkit.core.arrays import Array
+from toolkit.course.exercises.kinds import Choice, Exercise, Function, Number, Property, Sampler
+from toolkit.course.exercises.workings import accept_or_stay, looks_normal, run_chain
 
-_VACCINATION, _ADVANTAGE = 0.0088, 1.5
-_SPREAD, _RECOVERY = 0.38 * 0.6 + 0.32 * 0.35, 0.43
+_ADVANTAGE = 1.5  # of the second variant
+
+# Exercise 1: the time that the second variant takes to double. Rates are for a day.
+_SPREAD = 0.38 * 0.6 + 0.32 * 0.35  # among the susceptible, and among the vaccinated
+_RECOVERY = 0.43
 _GROWTH = _ADVANTAGE * _SPREAD - _RECOVERY
-_TARGET_MEAN, _TARGET_SD = 1.5, 0.8
-_LARGEST_GAP, _PEAK_RATIO = 0.03, 2
+
+# Exercise 2: the rate of change of each of the six compartments.
+_VACCINATION = 0.0088
 
 
-def _flows_with(slip: str | None = None) -> Callable[..., Any]:
-    def flows(state: Any, beta: float, beta_vaccinated: float, gamma: float, delta: float) -> Any:
-        s, v, first, second, recovered, _ = state
-        pressure = first + (1 if slip == "pressure" else _ADVANTAGE) * second
-        spread = beta * s + (0 if slip == "breakthrough" else beta_vaccinated * v)
-        second_recovery = _ADVANTAGE * gamma if slip == "recovery" else gamma
-        return [
-            -beta * s * pressure - _VACCINATION * s,
-            _VACCINATION * s - beta_vaccinated * v * pressure,
-            (spread - gamma) * first,
-            (_ADVANTAGE * spread - second_recovery) * second,
-            gamma * (first + second) - delta * recovered,
-            delta * recovered,
-        ]
-
-    return flows
-
-
-def _run_leaps(step: Callable[..., Any], rng: Generator) -> list[float]:
-    def log_density(x: float) -> float:
-        return -0.5 * ((x - _TARGET_MEAN) / _TARGET_SD) ** 2
-
-    path = [_TARGET_MEAN]
-    for _ in range(12_000):
-        path.append(step(path[-1], log_density, 0.5, 1.5, rng))
-    return path
+def _flows(
+    state: Array, beta: float, beta_vaccinated: float, gamma: float, delta: float, slip: str = ""
+) -> list[float]:
+    susceptible, vaccinated, first, second, recovered, _ = state
+    pressure = first + second if slip == "pressure" else first + _ADVANTAGE * second
+    spread = beta * susceptible
+    if slip != "breakthrough":
+        spread += beta_vaccinated * vaccinated
+    second_recovery = _ADVANTAGE * gamma if slip == "recovery" else gamma
+    return [
+        -beta * susceptible * pressure - _VACCINATION * susceptible,
+        _VACCINATION * susceptible - beta_vaccinated * vaccinated * pressure,
+        (spread - gamma) * first,
+        (_ADVANTAGE * spread - second_recovery) * second,
+        gamma * (first + second) - delta * recovered,
+        delta * recovered,
+    ]
 
 
-def _leap_with(correction: float) -> Callable[..., float]:
-    """The leap, with this multiple of the right correction for its proposal."""
-
-    def step(x: float, log_density: Any, centre: float, sd: float, rng: Generator) -> float:
-        new = rng.normal(centre, sd)
-        favour = ((x - centre) ** 2 - (new - centre) ** 2) / (2 * sd**2)
-        log_ratio = log_density(new) - log_density(x) - correction * favour
-        return new if np.log(rng.random()) < log_ratio else x
-
-    return step
+# Exercise 3: the leap, which is an independence proposal from a normal bell.
+_TARGET_MEAN = 1.5
+_TARGET_SD = 0.8
 
 
-def _walks(x: float, log_density: Any, centre: float, sd: float, rng: Generator) -> float:
-    new = rng.normal(x, sd)
-    return new if np.log(rng.random()) < log_density(new) - log_density(x) else x
+def _log_bell(x: float, centre: float, sd: float) -> float:
+    return -0.5 * ((x - centre) / sd) ** 2
 
 
-def _proposes_afresh(step: Callable[..., Any], rng: Generator) -> str | None:
-    def bell(x: float) -> float:  # as a target, it has every right leap accepted
-        return -0.5 * ((x + 2) / 0.5) ** 2
+def _run_leaps(step: Callable[..., float], rng: Generator) -> list[float]:
+    target = partial(_log_bell, centre=_TARGET_MEAN, sd=_TARGET_SD)
+    return run_chain(lambda x: step(x, target, 0.5, 1.5, rng), _TARGET_MEAN, 12_000)
 
-    if looks_normal([step(-1.0, bell, -2, 0.5, rng) for _ in range(2000)], -2, 0.5):
+
+def _leap(
+    x: float,
+    log_density: Callable[[float], float],
+    centre: float,
+    sd: float,
+    rng: Generator,
+    slip: str,
+) -> float:
+    """A wrong leap. The right one would take the bell's log ratio from the target's."""
+    proposed = rng.normal(x if slip == "walks" else centre, sd)
+    log_ratio = log_density(proposed) - log_density(x)
+    if slip == "upside down":
+        log_ratio += _log_bell(proposed, centre, sd) - _log_bell(x, centre, sd)
+    return accept_or_stay(proposed, x, log_ratio, rng)
+
+
+def _proposes_afresh(step: Callable[..., float], rng: Generator) -> str | None:
+    # When the target is the bell itself, every right leap is accepted.
+    centre = -2
+    sd = 0.5
+    target = partial(_log_bell, centre=centre, sd=sd)
+    landings = [step(-1.0, target, centre, sd, rng) for _ in range(2000)]
+    if looks_normal(landings, centre, sd):
         return None
     return "That samples the target, but it is not a leap. Propose from the bell, whatever x is."
 
 
-def _fools_the_survey(answer: Any) -> str | None:
-    if np.shape(answer) != (3,) or not all(0 < rate <= 2 for rate in answer):
+# Exercise 4: another epidemic, which the survey cannot tell from the usual one.
+_LARGEST_GAP = 0.03
+_PEAK_RATIO = 2
+
+
+def _fools_the_survey(rates: Sequence[float]) -> str | None:
+    if np.shape(rates) != (3,) or not all(0 < rate <= 2 for rate in rates):
         return "Give three rates, each above 0 and no higher than 2 a day."
-    beta, beta_vaccinated, gamma = answer
+    beta, beta_vaccinated, gamma = rates
     usual = svi2rt.simulate(seed=1).epidemic
     twin = svi2rt.simulate(beta=beta, beta_vaccinated=beta_vaccinated, gamma=gamma, seed=1).epidemic
     gap = float(abs(twin["seroprevalence"] - usual["seroprevalence"]).max())
@@ -94,13 +102,19 @@ def _fools_the_survey(answer: Any) -> str | None:
     return None
 
 
+# Exercise 6: the SIR model.
 def _ever_infected(beta: float, gamma: float, days: int, slip: str = "") -> float:
-    def flows(_: float, state: Any) -> list[float]:
-        infections = beta * state[0] * state[1]
-        return [-infections, infections - gamma * state[1] * (slip != "no recovery")]
+    if slip == "no recovery":
+        gamma = 0
 
-    s, i = solve_ivp(flows, (0, days), [0.999, 0.001], rtol=1e-8, atol=1e-10).y[:, -1]
-    return i if slip == "now" else 1 - s
+    def flows(_day: float, state: Array) -> list[float]:
+        susceptible, infected = state
+        infections = beta * susceptible * infected
+        return [-infections, infections - gamma * infected]
+
+    solution = solve_ivp(flows, (0, days), [0.999, 0.001], rtol=1e-8, atol=1e-10)
+    susceptible, infected = solution.y[:, -1]
+    return infected if slip == "now" else 1 - susceptible
 
 
 EXERCISES: dict[int, Exercise] = {
@@ -118,16 +132,22 @@ EXERCISES: dict[int, Exercise] = {
         ],
     ),
     2: Function(
-        reference=_flows_with(),
+        reference=_flows,
         inputs=[
             (np.array([0.5, 0.3, 0.02, 0.04, 0.05, 0.09]), 0.38, 0.32, 0.43, 0.1),
             (np.array([0.2, 0.6, 0.05, 0.01, 0.03, 0.11]), 0.5, 0.1, 0.2, 0.07),
         ],
         hint="Return six rates of change, in order. Nobody leaves, so they should add up to zero.",
         mistakes=[
-            (_flows_with("pressure"), "The second variant empties S and V faster than the first."),
-            (_flows_with("breakthrough"), "Where do vaccinated people go once they are infected?"),
-            (_flows_with("recovery"), "Does the variant's advantage apply to recovery?"),
+            (
+                partial(_flows, slip="pressure"),
+                "The second variant empties S and V faster than the first.",
+            ),
+            (
+                partial(_flows, slip="breakthrough"),
+                "Where do vaccinated people go once they are infected?",
+            ),
+            (partial(_flows, slip="recovery"), "Does the variant's advantage apply to recovery?"),
         ],
     ),
     3: Sampler(
@@ -137,10 +157,13 @@ EXERCISES: dict[int, Exercise] = {
         sd=_TARGET_SD,
         hint="Compare the target with the bell at both points. A rejected leap stays put.",
         mistakes=[
-            (_walks, "it is not a leap"),
-            (_leap_with(0), "Is a leap towards the centre as likely as the leap back?"),
+            (partial(_leap, slip="walks"), "it is not a leap"),
             (
-                _leap_with(-1),
+                partial(_leap, slip="no correction"),
+                "Is a leap towards the centre as likely as the leap back?",
+            ),
+            (
+                partial(_leap, slip="upside down"),
                 "Should a place that is often proposed be easier to accept, or harder?",
             ),
             (lambda x, log_density, centre, sd, rng: x, "Is the proposal ever returned?"),

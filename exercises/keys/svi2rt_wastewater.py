@@ -2,66 +2,71 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from scipy import stats
 
-from toolkit.course.exercises.kinds import (
-    Choice,
-    Exercise,
-    Function,
-    Number,
-    Property,
-    Sampler,
-)
+from toolkit.core.arrays import Array
+from toolkit.course.exercises.kinds import Choice, Exercise, Function, Number, Property, Sampler
 
-_SLOPE, _STRETCH_SD, _ENDS = 0.4, 0.25, np.array([-1.96, 1.96])
+# Exercise 1: the slope, when the epidemic's scale is in doubt.
+_SLOPE = 0.4
+_STRETCH_SD = 0.25
+_ENDS = np.array([-1.96, 1.96])  # of a 95% interval, in sds
 
-_CURVE = np.array([1.0, 2, 4, 5, 3])
-_EPIDEMICS = np.outer(np.geomspace(0.6, 1.6, 41), _CURVE)
-_WASTEWATER, _NOISE_SD = np.array([0.9, 0.4, 2.1, 1.6, 1.5]), 0.7
+# Exercise 2: a draw of the slope. The epidemics have a row for each draw, a column for each week.
+_EPIDEMICS = np.outer(np.geomspace(0.6, 1.6, 41), [1.0, 2, 4, 5, 3])
+_WASTEWATER = np.array([0.9, 0.4, 2.1, 1.6, 1.5])
+_NOISE_SD = 0.7
 _SQUARES = np.square(_EPIDEMICS).sum(axis=1)
 _BEST_SLOPES = _EPIDEMICS @ _WASTEWATER / _SQUARES
 
-_FITTED = np.array([[1.0, 2, 4], [2, 5, 3], [1, 1, 1], [3, 6, 9], [2, 2, 5]])
-_WHAT_IF = np.array([[2.0, 5, 9], [1, 3, 2], [1, 2, 2], [3, 5, 6], [4, 9, 8]])
-_WEEKS, _LAGS = 16, range(5)
 
-
-def _run_slopes(step: Callable[..., Any], rng: Generator) -> list[float]:
+def _run_slopes(step: Callable[..., float], rng: Generator) -> list[float]:
     return [step(_EPIDEMICS.copy(), _WASTEWATER.copy(), _NOISE_SD, rng) for _ in range(4000)]
 
 
-def _slope_with(slip: str) -> Callable[..., float]:
-    def step(epidemics: Any, y: Any, sd: float, rng: Generator) -> float:
-        x = np.median(epidemics, axis=0) if slip == "plug in" else rng.choice(epidemics)
-        spread = {"no noise": 0.0, "one week": sd}.get(slip, sd / np.sqrt(x @ x))
-        return rng.normal(x @ y / (x @ x), spread)
+def _slope(epidemics: Array, wastewater: Array, sd: float, rng: Generator, slip: str) -> float:
+    curve = np.median(epidemics, axis=0) if slip == "plug in" else rng.choice(epidemics)
+    squares = curve @ curve
+    if slip == "no noise":
+        sd = 0
+    if slip != "one week":
+        sd /= np.sqrt(squares)
+    return rng.normal(curve @ wastewater / squares, sd)
 
-    return step
+
+# Exercise 3: two histories, each with a row for each draw and a column for each day.
+_FITTED = np.array([[1.0, 2, 4], [2, 5, 3], [1, 1, 1], [3, 6, 9], [2, 2, 5]])
+_WHAT_IF = np.array([[2.0, 5, 9], [1, 3, 2], [1, 2, 2], [3, 5, 6], [4, 9, 8]])
 
 
-def _interval(values: Any) -> Any:
+def _interval(values: Array) -> Array:
     return np.quantile(values, [0.025, 0.5, 0.975])
 
 
-def _change(what_if: Any, fitted: Any) -> Any:
+def _change(what_if: Array, fitted: Array) -> Array:
     return what_if.sum(axis=1) / fitted.sum(axis=1) - 1
 
 
-def _hides_the_lag(answer: Any) -> str | None:
+# Exercise 4: a curve that fits equally well at every lag.
+_WEEKS = 16
+_LONGEST_LAG = 4
+_LEAST_R_SQUARED = 0.999
+
+
+def _hides_the_lag(answer: object) -> str | None:
     wastewater = np.asarray(answer, dtype=float)
-    if wastewater.shape != (_WEEKS,) or not (np.isfinite(wastewater) & (wastewater > 0)).all():
+    are_usable = np.isfinite(wastewater) & (wastewater > 0)
+    if wastewater.shape != (_WEEKS,) or not are_usable.all():
         return f"Give {_WEEKS} concentrations, all above zero."
     if wastewater.max() < 10 * wastewater.min():
         return "The highest week must be at least ten times the lowest."
-    earlier = [wastewater[_LAGS[-1] - lag : _WEEKS - lag] for lag in _LAGS]
+    earlier = [wastewater[_LONGEST_LAG - lag : _WEEKS - lag] for lag in range(_LONGEST_LAG + 1)]
     if not np.ptp(earlier, axis=1).all():
         return "A flat stretch has no correlation with anything. Let the curve keep changing."
     r_squared = np.corrcoef(earlier)[1] ** 2  # admissions are a straight line in lag 1
-    if r_squared.min() <= 0.999:
+    if r_squared.min() <= _LEAST_R_SQUARED:
         return (
             f"At lag {r_squared.argmin()}, R² is only {r_squared.min():.3f}. "
             "What shape looks the same after a shift, apart from its scale or its level?"
@@ -69,17 +74,21 @@ def _hides_the_lag(answer: Any) -> str | None:
     return None
 
 
-def _by_lag(wastewater: Any, admissions: Any, slip: str = "") -> list[float]:
-    firsts = [lag if slip == "own weeks" else 3 for lag in range(4)]
-    lines = [
-        stats.linregress(np.roll(wastewater, lag)[at:], admissions[at:])
-        for lag, at in enumerate(firsts)
-    ]
-    return [line.rvalue ** (1 if slip == "correlation" else 2) for line in lines]
-
-
+# Exercise 6: R² at each lag from 0 to 3 weeks.
 _VIRUS = np.array([2.0, 1, 3, 4, 8, 13, 15, 11, 6, 5, 2, 3])
 _ADMITTED = np.array([9.0, 3, 2, 7, 7, 18, 24, 31, 20, 14, 9, 6])
+
+
+def _by_lag(wastewater: Array, admissions: Array, slip: str = "") -> Array:
+    lags = range(4)
+    correlations = []
+    for lag in lags:
+        first = lag if slip == "own weeks" else max(lags)
+        earlier = np.roll(wastewater, lag)
+        correlations.append(np.corrcoef(earlier[first:], admissions[first:])[0, 1])
+    if slip == "correlation":
+        return np.array(correlations)
+    return np.square(correlations)
 
 
 EXERCISES: dict[int, Exercise] = {
@@ -99,9 +108,15 @@ EXERCISES: dict[int, Exercise] = {
         hint="Two things are random: which epidemic happened, and the slope given that epidemic.",
         mistakes=[
             # Both of these only make the draws too narrow, so they share a hint.
-            (_slope_with("plug in"), "Have you kept the doubt about both the curve and the line?"),
-            (_slope_with("no noise"), "Have you kept the doubt about both the curve and the line?"),
-            (_slope_with("one week"), "The sd of the noise is not the sd of the slope."),
+            (
+                partial(_slope, slip="plug in"),
+                "Have you kept the doubt about both the curve and the line?",
+            ),
+            (
+                partial(_slope, slip="no noise"),
+                "Have you kept the doubt about both the curve and the line?",
+            ),
+            (partial(_slope, slip="one week"), "The sd of the noise is not the sd of the slope."),
         ],
     ),
     3: Function(

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -12,20 +11,13 @@ from toolkit.core.arrays import Array
 from toolkit.core.inference.diagnostics import MAX_R_HAT, MIN_ESS, summarise
 from toolkit.core.inference.distributions import Beta, Gamma, HalfNormal
 from toolkit.core.samplers.random_walk import metropolis
-from toolkit.course.exercises.kinds import (
-    Choice,
-    Exercise,
-    Function,
-    Number,
-    Property,
-    Sampler,
-    looks_normal,
-)
+from toolkit.course.exercises.kinds import Choice, Exercise, Function, Number, Property, Sampler
+from toolkit.course.exercises.workings import looks_normal, midpoints, run_chain
 
+# Exercise 1: a Metropolis step, towards a half-normal target.
+_HALF_MEAN, _HALF_SD = HalfNormal(1).moments()
+_JUMP_SD = 2
 _LogDensity = Callable[[float], float]
-_Step = Callable[[_LogDensity, float, Generator], float]
-_Sweep = Callable[[float, float, int, Generator], tuple[float, float]]
-_SHAPE, _RATE, _A, _B, _REPORTED = 6, 0.25, 6, 4, 12
 
 
 def _half_normal(x: float) -> float:
@@ -33,51 +25,58 @@ def _half_normal(x: float) -> float:
     return -0.5 * x**2 if x > 0 else -math.inf
 
 
-def _run_steps(step: _Step, rng: Generator) -> list[float]:
-    path = [0.8]
-    for _ in range(20_000):
-        path.append(step(_half_normal, path[-1], rng))
-    return path
+def _run_steps(step: Callable[..., float], rng: Generator) -> list[float]:
+    return run_chain(lambda x: step(_half_normal, x, rng), 0.8, 20_000)
 
 
-def _jumps_as_asked(step: _Step, rng: Generator) -> str | None:
-    if looks_normal([step(lambda x: 0.0, 7.0, rng) for _ in range(2000)], 7, 2):
+def _jumps_as_asked(step: Callable[..., float], rng: Generator) -> str | None:
+    # On a flat density every jump is accepted.
+    start = 7.0
+    landings = [step(lambda x: 0.0, start, rng) for _ in range(2000)]
+    if looks_normal(landings, start, _JUMP_SD):
         return None
     return "That suits one density only. Add a normal jump with sd 2 to x, and ask log_density."
 
 
 def _only_climbs(log_density: _LogDensity, x: float, rng: Generator) -> float:
-    new = x + rng.normal(0, 2)
-    return new if log_density(new) > log_density(x) else x
+    proposed = rng.normal(x, _JUMP_SD)
+    return max(x, proposed, key=log_density)
 
 
 def _never_stays(log_density: _LogDensity, x: float, rng: Generator) -> float:
     while True:
-        new = x + rng.normal(0, 2)
-        if np.log(rng.random()) < log_density(new) - log_density(x):
-            return new
+        proposed = rng.normal(x, _JUMP_SD)
+        if np.log(rng.random()) < log_density(proposed) - log_density(x):
+            return proposed
 
 
-def _run_sweeps(sweep: _Sweep, rng: Generator) -> list[tuple[float, float]]:
+# Exercise 3: a Gibbs sweep, for the expected infections and the probability of being reported.
+_INFECTIONS_PRIOR = Gamma(6, 0.25)
+_REPORTING_PRIOR = Beta(6, 4)
+_REPORTED = 12
+_RUNAWAY = 1e9  # expected infections; many more would make NumPy's Poisson raise an error
+_State = tuple[float, float]
+
+
+def _run_sweeps(sweep: Callable[..., _State], rng: Generator) -> list[_State]:
     path = [(20.0, 0.6)]
     for _ in range(6000):
-        path.append(sweep(*path[-1], _REPORTED, rng))
-        if path[-1][0] > 1e9:  # a runaway, which would soon make NumPy's Poisson raise
+        state = sweep(*path[-1], _REPORTED, rng)
+        if state[0] > _RUNAWAY:
             return [(math.inf, math.inf)]
+        path.append(state)
     return path
 
 
-def _sweep_with(slip: str) -> _Sweep:
-    def sweep(
-        expected: float, reporting: float, reported: int, rng: Generator
-    ) -> tuple[float, float]:
-        missed = rng.poisson((1 - reporting) * expected)
-        infected = reported if slip == "forgets the missed" else reported + missed
-        scale = _RATE + 1 if slip == "rate for scale" else 1 / (_RATE + 1)
-        failures = infected if slip == "tries for failures" else missed
-        return rng.gamma(_SHAPE + infected, scale), rng.beta(_A + reported, _B + failures)
-
-    return sweep
+def _sweep(expected: float, reporting: float, reported: int, rng: Generator, slip: str) -> _State:
+    missed = rng.poisson((1 - reporting) * expected)
+    infected = reported if slip == "forgets the missed" else reported + missed
+    rate = _INFECTIONS_PRIOR.rate + 1
+    scale = rate if slip == "rate for scale" else 1 / rate
+    failures = infected if slip == "tries for failures" else missed
+    expected = rng.gamma(_INFECTIONS_PRIOR.shape + infected, scale)
+    reporting = rng.beta(_REPORTING_PRIOR.a + reported, _REPORTING_PRIOR.b + failures)
+    return expected, reporting
 
 
 def _thinned_moments() -> tuple[Array, Array]:
@@ -85,43 +84,50 @@ def _thinned_moments() -> tuple[Array, Array]:
 
     Given the second, the first is gamma and integrates out, which leaves a grid in one dimension.
     """
-    reporting = (np.arange(2000) + 0.5) / 2000
-    shape, rate = _SHAPE + _REPORTED, _RATE + reporting
-    weights = Beta(_A, _B).pdf(reporting) * reporting**_REPORTED / rate**shape
+    reporting = midpoints(2000)
+    shape = _INFECTIONS_PRIOR.shape + _REPORTED
+    rate = _INFECTIONS_PRIOR.rate + reporting
+    weights = _REPORTING_PRIOR.pdf(reporting) * reporting**_REPORTED / rate**shape
     mean = np.average([shape / rate, reporting], axis=1, weights=weights)
     square = np.average([shape * (shape + 1) / rate**2, reporting**2], axis=1, weights=weights)
     return mean, np.sqrt(square - mean**2)
 
 
+_THINNED_MEAN, _THINNED_SD = _thinned_moments()
+
+
+# Exercise 4: starts that fool the checks.
 def _two_peaks(point: Array) -> float:
     return np.logaddexp(-0.5 * (point[0] - 50) ** 2, -0.5 * (point[0] + 50) ** 2)
 
 
-def _fools_the_checks(answer: Any) -> str | None:
-    starts = np.ravel(np.asarray(answer, dtype=float))
+def _fools_the_checks(answer: object) -> str | None:
+    starts = np.asarray(answer, dtype=float).reshape(-1, 1)
     if len(starts) != 4:
         return "Give four numbers: one start for each chain."
-    if np.diff(np.sort(starts)).min() < 5:
+    gaps = np.diff(np.sort(starts.ravel()))
+    if gaps.min() < 5:
         return "The starts must be at least 5 apart."
-    draws = metropolis(_two_peaks, starts[:, None], draws=2000, warmup=500, seed=1, progress=False)
+    draws = metropolis(_two_peaks, starts, draws=2000, warmup=500, seed=1, progress=False)
     row = summarise(draws).iloc[0]
     if not (row["r_hat"] <= MAX_R_HAT and row["ess_bulk"] >= MIN_ESS):
         return f"The checks caught you: R-hat is {row['r_hat']:.2f}. Where did each chain settle?"
-    return None if abs(row["mean"]) > 10 else "The checks pass, but the mean is about right."
+    if abs(row["mean"]) <= 10:
+        return "The checks pass, but the mean is about right."
+    return None
 
 
-_HALF_MEAN, _HALF_SD = HalfNormal(1).moments()
-_THINNED_MEAN, _THINNED_SD = _thinned_moments()
-
-
-def _r_hat(draws: Any, slip: str = "") -> float:
-    parts = draws if slip == "whole" else draws.reshape(2 * len(draws), -1)
-    within, n = parts.var(axis=1, ddof=1).mean(), parts.shape[1]
-    ratio = (n - 1) / n + parts.mean(axis=1).var(ddof=1) / within
-    return ratio if slip == "variances" else ratio**0.5
-
-
+# Exercise 6: split R-hat, from draws with a row for each chain.
 _DRIFTING = np.random.default_rng(0).normal(np.linspace(0, 3, 40), size=(4, 40))
+
+
+def _r_hat(draws: Array, slip: str = "") -> float:
+    halves = draws if slip == "whole" else draws.reshape(2 * len(draws), -1)
+    length = halves.shape[1]
+    within = halves.var(axis=1, ddof=1).mean()
+    between = halves.mean(axis=1).var(ddof=1)
+    ratio = (length - 1) / length + between / within
+    return ratio if slip == "variances" else np.sqrt(ratio)
 
 
 EXERCISES: dict[int, Exercise] = {
@@ -152,9 +158,15 @@ EXERCISES: dict[int, Exercise] = {
         sd=_THINNED_SD,
         hint="Draw the missed infections first. Given those, both priors are conjugate.",
         mistakes=[
-            (_sweep_with("rate for scale"), "Does NumPy's gamma take a rate?"),
-            (_sweep_with("forgets the missed"), "Is the gamma updated by the reported, or by all?"),
-            (_sweep_with("tries for failures"), "A beta's second parameter counts only failures."),
+            (partial(_sweep, slip="rate for scale"), "Does NumPy's gamma take a rate?"),
+            (
+                partial(_sweep, slip="forgets the missed"),
+                "Is the gamma updated by the reported, or by all?",
+            ),
+            (
+                partial(_sweep, slip="tries for failures"),
+                "A beta's second parameter counts only failures.",
+            ),
         ],
     ),
     4: Property(

@@ -1,63 +1,66 @@
 """Answer key: why counts mislead."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from toolkit.core.arrays import Array
 from toolkit.core.inference.distributions import Beta
-from toolkit.course.exercises.kinds import (
-    Choice,
-    Exercise,
-    Function,
-    Number,
-    Property,
-)
+from toolkit.course.exercises.kinds import Choice, Exercise, Function, Number, Property
+from toolkit.course.exercises.workings import midpoints, positive_rate
 
-_Vector = Array
+# Exercise 1: the chance of clearing all three hurdles.
 _REPORTING = 0.7 * 0.4 * 0.75
+
+# Exercise 3: a posterior on a grid.
 _GRID = np.linspace(0.0005, 0.2995, 300)
 
 
-def _apparent(prevalence: Any, specificity: float, sensitivity: float = 0.8) -> Any:
-    return sensitivity * prevalence + (1 - specificity) * (1 - prevalence)
+def _grid_posterior(grid: Array, positives: int, tested: int, prior: Beta, slip: str = "") -> Array:
+    chance = grid if slip == "perfect" else positive_rate(grid, 0.9, 0.98)
+    weights = stats.binom.pmf(positives, tested, chance)
+    if slip != "no prior":
+        weights *= prior.pdf(grid)
+    if slip != "not normalised":
+        weights /= weights.sum()
+    return weights
 
 
-def _grid_posterior(
-    *, use_prior: bool = True, correct: bool = True, normalise: bool = True
-) -> Callable[[_Vector, int, int, Beta], _Vector]:
-    """The posterior on a grid, with any of its three steps left out."""
+# Exercises 4 and 6 share a test.
+_SENSITIVITY = 0.8
+_SPECIFICITY = 0.97
 
-    def posterior(grid: _Vector, positives: int, tested: int, prior: Beta) -> _Vector:
-        rate = _apparent(grid, 0.98, 0.9) if correct else grid
-        weights = stats.binom.pmf(positives, tested, rate) * (prior.pdf(grid) if use_prior else 1)
-        return weights / weights.sum() if normalise else weights
-
-    return posterior
+# Exercise 4: a twin town, with as many positives and less infection.
+_PREVALENCE = 0.08
+_LARGEST_GAP = 0.0005
 
 
-def _is_a_twin(answer: Any) -> str | None:
+def _is_a_twin(answer: Sequence[float]) -> str | None:
     if np.shape(answer) != (2,) or not all(0 <= share <= 1 for share in answer):
         return "Give two proportions between 0 and 1: the prevalence, then the specificity."
     prevalence, specificity = answer
-    if prevalence > 0.04:
+    if prevalence > _PREVALENCE / 2:
         return "The twin may have at most half as much infection."
-    gap = _apparent(prevalence, specificity) - _apparent(0.08, 0.97)
-    if gap < -0.0005:
+    wanted = positive_rate(_PREVALENCE, _SENSITIVITY, _SPECIFICITY)
+    gap = positive_rate(prevalence, _SENSITIVITY, specificity) - wanted
+    if gap < -_LARGEST_GAP:
         return "The twin has too few positives. What could make up for its missing infections?"
-    if gap > 0.0005:
+    if gap > _LARGEST_GAP:
         return "The twin has too many positives. Work out how many false ones it needs."
     return None
 
 
+# Exercise 6: the chance that a positive is true, when the prevalence is in doubt.
 def _predictive_value(positive: int, tested: int, slip: str = "") -> float:
-    r = (np.arange(20_000) + 0.5) / 20_000
-    weights = stats.binom.pmf(positive, tested, r if slip == "perfect" else 0.03 + 0.77 * r)
-    r = np.full_like(r, np.average(r, weights=weights)) if slip == "mean first" else r
-    return np.average(0.8 * r / (0.03 + 0.77 * r), weights=weights)
+    prevalence = midpoints(20_000)
+    chance = positive_rate(prevalence, _SENSITIVITY, _SPECIFICITY)
+    weights = stats.binom.pmf(positive, tested, prevalence if slip == "perfect" else chance)
+    truly_positive = _SENSITIVITY * prevalence
+    if slip == "mean first":
+        return (weights @ truly_positive) / (weights @ chance)
+    return np.average(truly_positive / chance, weights=weights)
 
 
 EXERCISES: dict[int, Exercise] = {
@@ -81,13 +84,22 @@ EXERCISES: dict[int, Exercise] = {
         ],
     ),
     3: Function(
-        reference=_grid_posterior(),
+        reference=_grid_posterior,
         inputs=[(_GRID, 12, 200, Beta(2, 30)), (_GRID, 3, 400, Beta(1, 9))],
         hint="Multiply the prior density by the probability of the positives, and rescale.",
         mistakes=[
-            (_grid_posterior(use_prior=False), "Your answer is the same whatever the prior."),
-            (_grid_posterior(correct=False), "Is prevalence the chance of testing positive?"),
-            (_grid_posterior(normalise=False), "The shape is right. What do the weights sum to?"),
+            (
+                partial(_grid_posterior, slip="no prior"),
+                "Your answer is the same whatever the prior.",
+            ),
+            (
+                partial(_grid_posterior, slip="perfect"),
+                "Is prevalence the chance of testing positive?",
+            ),
+            (
+                partial(_grid_posterior, slip="not normalised"),
+                "The shape is right. What do the weights sum to?",
+            ),
         ],
     ),
     4: Property(

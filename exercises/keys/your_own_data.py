@@ -1,24 +1,19 @@
 """Answer key: your own data."""
 
+from collections.abc import Sequence
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from toolkit.core.inference.fit import Fit
-from toolkit.course.exercises.kinds import (
-    Choice,
-    Exercise,
-    Function,
-    Number,
-    Property,
-)
+from toolkit.course.exercises.kinds import Choice, Exercise, Function, Number, Property
 
+# Exercise 1: the file's header for each of the model's columns.
 _HEADERS = {"zip": "Postcode", "cases": "Confirmed", "population": "Residents"}
 
 
-def _maps_the_headers(columns: Any) -> str | None:
+def _maps_the_headers(columns: object) -> str | None:
     if not isinstance(columns, dict):
         return "Give a dict, with an entry for each column that the model needs."
     if set(columns) & set(_HEADERS.values()):
@@ -31,13 +26,12 @@ def _maps_the_headers(columns: Any) -> str | None:
     return None
 
 
-def _is_ambiguous(dates: Any) -> str | None:
+# Exercise 4: dates that can be read in two ways.
+def _is_ambiguous(dates: Sequence[str]) -> str | None:
     if isinstance(dates, str) or len(set(dates)) < 3:
         return "Give a list of at least three different dates."
-    day_first, month_first = (
-        pd.to_datetime(list(dates), format=form, errors="coerce")
-        for form in ("%d/%m/%Y", "%m/%d/%Y")
-    )
+    day_first = pd.to_datetime(list(dates), format="%d/%m/%Y", errors="coerce")
+    month_first = pd.to_datetime(list(dates), format="%m/%d/%Y", errors="coerce")
     if (day_first.isna() & month_first.isna()).any():
         return 'Write each date with slashes and a whole year, as in "25/12/2021".'
     if day_first.isna().any() or month_first.isna().any():
@@ -47,27 +41,32 @@ def _is_ambiguous(dates: Any) -> str | None:
     return None
 
 
-def _uses_the_belief(fit: Any) -> str | None:
+# Exercise 5: a fit that is 80% sure of a sensitivity from 0.4 to 0.6.
+def _uses_the_belief(fit: object) -> str | None:
     if not isinstance(fit, Fit):
         return "Pass the fit itself."
-    if not np.allclose(fit.priors.sensitivity.quantile([0.1, 0.9]), [0.4, 0.6], atol=0.005):
+    ends = fit.priors.sensitivity.quantile([0.1, 0.9])
+    if not np.allclose(ends, [0.4, 0.6], atol=0.005):
         return "Look at the fit's prior on sensitivity. An 80% range leaves how much in each tail?"
     return None
 
 
-def _is_the_districts(answer: Any) -> str | None:
-    if not hasattr(answer, "options"):
+# Exercise 7: a fit of four districts, without the row that holds their total.
+_CASES = [180, 260, 420, 530]
+
+
+def _is_the_districts(fit: Fit | SimpleNamespace) -> str | None:
+    if not hasattr(fit, "options"):
         return "Give the fit itself."
-    if sorted(answer.data["cases"]) != [180, 260, 420, 530]:
+    if sorted(fit.data["cases"]) != _CASES:
         return "The fit should have four districts, with 1,390 cases in all."
-    return (
-        None
-        if np.array_equal(answer.options["found"], (0.3, 0.5))
-        else "State the belief, as found=."
-    )
+    if not np.array_equal(fit.options["found"], (0.3, 0.5)):
+        return "State the belief, as found=."
+    return None
 
 
-def _fitted(cases: list[int]) -> Any:
+def _like_a_fit(cases: list[int]) -> SimpleNamespace:
+    """A stand-in for a fit with no belief, which takes no time to make."""
     return SimpleNamespace(data={"cases": cases}, options={"found": None})
 
 
@@ -127,8 +126,8 @@ EXERCISES: dict[int, Exercise] = {
         test=_is_the_districts,
         hint="Give the fit itself.",
         mistakes=[
-            (_fitted([180, 260, 420, 530, 1390]), "four districts"),
-            (_fitted([180, 260, 420, 530]), "State the belief"),
+            (_like_a_fit([*_CASES, sum(_CASES)]), "four districts"),
+            (_like_a_fit(_CASES), "State the belief"),
         ],
     ),
 }

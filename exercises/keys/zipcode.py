@@ -2,85 +2,106 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from scipy import stats
 
 from toolkit.core.inference.distributions import Beta
-from toolkit.course.exercises.kinds import (
-    Choice,
-    Exercise,
-    Function,
-    Number,
-    Property,
-    Sampler,
-)
-
-_Step = Callable[[float, float, Generator], float]
-_A, _B = 6, 4
+from toolkit.course.exercises.kinds import Choice, Exercise, Function, Number, Property, Sampler
+from toolkit.course.exercises.workings import accept_or_stay, run_chain
 
 
-def _run_slides(step: _Step, rng: Generator) -> list[float]:
-    path = [0.03]
-    for _ in range(12_000):
-        path.append(step(path[-1], 0.018, rng))
-    return [0.018 / prevalence for prevalence in path]
+# Exercise 1: the chance that a reported case is truly infected.
+def _predictive_value(
+    prevalence: float, sensitivity: float, specificity: float, slip: str = ""
+) -> float:
+    if slip == "wrong way round":
+        specificity = 1 - specificity
+    could_be_false = 1 if slip == "all false" else 1 - prevalence
+    true = sensitivity * prevalence
+    false = (1 - specificity) * could_be_false
+    return true / (true + false)
 
 
-def _slide_with(power: float) -> _Step:
-    """The slide, with its acceptance ratio out by this power of the change in sensitivity."""
+# Exercise 3: the slide, which changes prevalence and sensitivity and keeps their product.
+_REPORTED_RATE = 0.018
+_PRIOR = Beta(6, 4)  # on sensitivity
+# With a flat prior on prevalence, the Jacobian takes one from the first parameter.
+_SLID_MEAN, _SLID_SD = Beta(_PRIOR.a - 1, _PRIOR.b).moments()
+
+
+def _run_slides(step: Callable[..., float], rng: Generator) -> list[float]:
+    path = run_chain(lambda prevalence: step(prevalence, _REPORTED_RATE, rng), 0.03, 12_000)
+    return [_REPORTED_RATE / prevalence for prevalence in path]
+
+
+def _slide(prevalence: float, rate: float, rng: Generator, power: int) -> float:
+    """The slide, with its acceptance ratio out by this ``power`` of the change in sensitivity."""
 
     def log_density(found: float) -> float:
-        return (
-            (_A - 1 + power) * np.log(found) + (_B - 1) * np.log1p(-found) if found < 1 else -np.inf
-        )
+        if found >= 1:
+            return -np.inf
+        return (_PRIOR.a - 1 + power) * np.log(found) + (_PRIOR.b - 1) * np.log1p(-found)
 
-    def step(prevalence: float, rate: float, rng: Generator) -> float:
-        new = prevalence * np.exp(rng.normal(0, 0.5))
-        log_ratio = log_density(rate / new) - log_density(rate / prevalence)
-        return new if np.log(rng.random()) < log_ratio else prevalence
-
-    return step
+    proposed = prevalence * np.exp(rng.normal(0, 0.5))
+    log_ratio = log_density(rate / proposed) - log_density(rate / prevalence)
+    return accept_or_stay(proposed, prevalence, log_ratio, rng)
 
 
-def _reverses_the_map(answer: Any) -> str | None:
-    north, south = answer
+# Exercise 4: two sensitivities that reverse the map.
+_NORTH_REPORTED = 0.012
+_SOUTH_REPORTED = 0.024
+
+
+def _reverses_the_map(sensitivities: tuple[float, float]) -> str | None:
+    north, south = sensitivities
     if not (0 < north <= 1 and 0 < south <= 1):
         return "A sensitivity lies between 0 and 1."
     if min(north, south) < 0.3 or max(north, south) > 0.85:
         return "That is outside the range that the exercise allows."
-    if 0.012 / north <= 0.024 / south:
+    if _NORTH_REPORTED / north <= _SOUTH_REPORTED / south:
         return "North still has no more infection than South. Which one must be missing more?"
     return None
 
 
-_SLID_MEAN, _SLID_SD = Beta(_A - 1, _B).moments()
-
-
-def _log_density(r: float, sn: float, sp: float, cases: int, people: int, slip: str = "") -> float:
-    false = {"": (1 - sp) * (1 - r), "none false": 0, "all false": 1 - sp}[slip]
-    prior = stats.beta.logpdf([r, sn, sp], [2, 14, 100], [40, 10, 3]).sum()
-    return prior + stats.binom.logpmf(cases, people, sn * r + false)
+# Exercise 6: the log density of one area.
+def _log_density(
+    prevalence: float,
+    sensitivity: float,
+    specificity: float,
+    cases: int,
+    people: int,
+    slip: str = "",
+) -> float:
+    log_prior = (
+        stats.beta.logpdf(prevalence, 2, 40)
+        + stats.beta.logpdf(sensitivity, 14, 10)
+        + stats.beta.logpdf(specificity, 100, 3)
+    )
+    could_be_false = 1 if slip == "all false" else 1 - prevalence
+    rate = sensitivity * prevalence
+    if slip != "none false":
+        rate += (1 - specificity) * could_be_false
+    return log_prior + stats.binom.logpmf(cases, people, rate)
 
 
 EXERCISES: dict[int, Exercise] = {
     1: Function(
-        reference=lambda r, sn, sp: sn * r / (sn * r + (1 - sp) * (1 - r)),
+        reference=_predictive_value,
         inputs=[(0.03, 0.6, 0.99), (0.2, 0.4, 0.9), (0.001, 0.9, 0.995)],
         hint="Use Bayes' rule: one way of being reported, over both ways.",
         mistakes=[
             (
-                lambda r, sn, sp: sn,
+                lambda prevalence, sensitivity, specificity: sensitivity,
                 "That is the chance of a report given infection. Turn it round.",
             ),
             (
-                lambda r, sn, sp: sn * r / (sn * r + 1 - sp),
+                partial(_predictive_value, slip="all false"),
                 "Only the uninfected can be false positives.",
             ),
             (
-                lambda r, sn, sp: sn * r / (sn * r + sp * (1 - r)),
+                partial(_predictive_value, slip="wrong way round"),
                 "Specificity is the chance that an uninfected person is *not* reported.",
             ),
         ],
@@ -104,11 +125,11 @@ EXERCISES: dict[int, Exercise] = {
         hint="Only the prior on sensitivity enters the ratio, and a rejected step stays put.",
         mistakes=[
             (
-                _slide_with(-1),
+                partial(_slide, power=-1),
                 "You have corrected for stretching prevalence, but sensitivity is squeezed too.",
             ),
             (
-                _slide_with(1),
+                partial(_slide, power=1),
                 "You have corrected for squeezing sensitivity, but prevalence is stretched too.",
             ),
             (lambda prevalence, rate, rng: prevalence, "Is the proposal ever returned?"),
