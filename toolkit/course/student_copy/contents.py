@@ -4,9 +4,9 @@ from pathlib import Path, PurePosixPath
 
 import yaml
 
-_PACKAGE = Path(__file__).parents[2]
+PACKAGE = Path(__file__).parents[2]
 # A wheel carries the course inside the package. A checkout has it alongside.
-SOURCE = _PACKAGE / "_course" if (_PACKAGE / "_course").is_dir() else _PACKAGE.parent
+SOURCE = PACKAGE / "_course" if (PACKAGE / "_course").is_dir() else PACKAGE.parent
 KEYS = SOURCE / "exercises" / "keys"
 FIRST_PAGE = "book/introduction.ipynb"
 
@@ -14,9 +14,12 @@ FIRST_PAGE = "book/introduction.ipynb"
 def reading_order() -> list[str]:
     """The book's pages, without their endings."""
     contents = yaml.safe_load((SOURCE / "_toc.yml").read_text(encoding="utf-8"))
-    chapters = [chapter for part in contents["parts"] for chapter in part["chapters"]]
-    pages = [page for chapter in chapters for page in (chapter, *chapter.get("sections", []))]
-    return [contents["root"], *(page["file"] for page in pages)]
+    pages = [contents["root"]]
+    for part in contents["parts"]:
+        for chapter in part["chapters"]:
+            pages.append(chapter["file"])
+            pages += [section["file"] for section in chapter.get("sections", [])]
+    return pages
 
 
 def student_names(*, solutions: bool = True) -> dict[str, str]:
@@ -25,9 +28,11 @@ def student_names(*, solutions: bool = True) -> dict[str, str]:
     Chapters are numbered, behind a word that sorts after "introduction". Markdown pages become
     notebooks, because JupyterLab opens a Markdown file as plain text.
     """
-    names, number = {}, 0
+    names = {}
+    number = 0
     for page in map(PurePosixPath, reading_order()):
-        source, name = f"{page}.ipynb", page.name
+        name = page.name
+        source = f"{page}.ipynb"
         if not (SOURCE / source).exists():
             source = f"{page}.md"
         if str(page.parent) == "book" and source != FIRST_PAGE:
@@ -36,5 +41,6 @@ def student_names(*, solutions: bool = True) -> dict[str, str]:
         names[source] = f"{page.parent}/{name}.ipynb"
     if solutions:
         for path in sorted(SOURCE.glob("exercises/solutions/*.ipynb")):
-            names[f"exercises/solutions/{path.name}"] = f"exercises/solutions/{path.name}"
+            source = f"exercises/solutions/{path.name}"
+            names[source] = source
     return names

@@ -3,61 +3,82 @@
 import inspect
 import json
 import re
-from collections.abc import Iterator
-from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any
 
-from toolkit.course.student_copy.contents import SOURCE, reading_order
+from toolkit.course.student_copy.contents import PACKAGE, SOURCE, reading_order
 
+_DEFINITION = re.compile(r"^(\S.*)\n: ", re.MULTILINE)  # a term, and then ": " on the next line
+_INCLUDED_FILE = re.compile(r"```\{literalinclude\} \S*/toolkit/(\S+)\n")
+_SPHINX_BLOCK = re.compile(r"```\{eval-rst\}\n(.*?)```", re.DOTALL)
 _AUTODOC = re.compile(r"^\.\. auto\w+:: (\S+)\n(?: +:members:(.*)\n)?", re.MULTILINE)
+_ROLE = re.compile(r":\w+:(?=`)")  # such as :func:
 
 
-def _is_shown(argument: str) -> bool:
-    return argument != "self" and not argument.startswith("_")
+def _signature(thing: object) -> str:
+    """The public arguments in brackets, without their types. It is empty if nobody calls this."""
+    is_an_error = inspect.isclass(thing) and issubclass(thing, Exception)
+    if is_an_error or not callable(thing):
+        return ""
+    shown = []
+    for name, parameter in inspect.signature(thing).parameters.items():
+        if name != "self" and not name.startswith("_"):
+            shown.append(parameter.replace(annotation=parameter.empty))
+    return str(inspect.Signature(shown))
 
 
-def _entry(name: str, thing: Any) -> str:
+def _entry(name: str, thing: object) -> str:
     """A name, how to call it, and its docstring as ``help`` would show it."""
-    arguments = ""
-    if callable(thing) and not (inspect.isclass(thing) and issubclass(thing, Exception)):
-        parameters = [p for p in inspect.signature(thing).parameters.values() if _is_shown(p.name)]
-        bare = inspect.Signature([p.replace(annotation=p.empty) for p in parameters])
-        arguments = f"`{name}{bare}`\n\n"
-    words = re.sub(r":\w+:(?=`)", "", inspect.getdoc(thing) or "").replace("`", "")
-    first, _, rest = words.partition("\n\n")
-    return f"### {name}\n\n{arguments}{first}\n" + (f"\n```text\n{rest}\n```\n" if rest else "")
+    entry = f"### {name}\n\n"
+    signature = _signature(thing)
+    if signature:
+        entry += f"`{name}{signature}`\n\n"
+    docstring = _ROLE.sub("", inspect.getdoc(thing) or "").replace("`", "")
+    summary, _, details = docstring.partition("\n\n")
+    entry += f"{summary}\n"
+    if details:
+        entry += f"\n```text\n{details}\n```\n"
+    return entry
 
 
-def _entries(block: str) -> Iterator[str]:
-    for directive in _AUTODOC.finditer(block):
+def _public_names(thing: object) -> list[str]:
+    if hasattr(thing, "__all__"):
+        return thing.__all__
+    return [name for name in vars(thing) if not name.startswith("_")]
+
+
+def _reference(block: re.Match[str]) -> str:
+    """An entry for each thing that a block of Sphinx's autodoc directives names."""
+    entries = []
+    for directive in _AUTODOC.finditer(block[1]):
         name, members = directive.groups()
         thing = resolve_name(name)
         if not inspect.ismodule(thing):
-            yield _entry(name, thing)
+            entries.append(_entry(name, thing))
         if members is not None:
-            public = getattr(thing, "__all__", [n for n in vars(thing) if not n.startswith("_")])
-            for member in re.findall(r"\w+", members) or public:
-                yield _entry(f"{name}.{member}", getattr(thing, member))
+            listed = re.findall(r"\w+", members)
+            for member in listed or _public_names(thing):
+                entries.append(_entry(f"{name}.{member}", getattr(thing, member)))
+    return "\n".join(entries)
 
 
-def _list_of_exercises() -> Iterator[str]:
+def _list_of_exercises() -> str:
+    links = []
     for page in reading_order():
         if page.startswith("exercises/"):
-            first_cell = json.loads((SOURCE / f"{page}.ipynb").read_bytes())["cells"][0]
-            title = "".join(first_cell["source"]).splitlines()[0].removeprefix("# ")
-            yield f"- [{title}](../../{page}.ipynb)"
+            notebook = json.loads((SOURCE / f"{page}.ipynb").read_bytes())
+            opening = "".join(notebook["cells"][0]["source"])
+            title = opening.splitlines()[0].removeprefix("# ")
+            links.append(f"- [{title}](../../{page}.ipynb)")
+    return "\n".join(links)
 
 
 def _source_code(directive: re.Match[str]) -> str:
-    return "```python\n" + (Path(__file__).parents[2] / directive[1]).read_text(encoding="utf-8")
+    return "```python\n" + (PACKAGE / directive[1]).read_text(encoding="utf-8")
 
 
 def as_plain_markdown(text: str) -> str:
     """Fill in the API, source code and the list of exercises, and flatten definition lists."""
-    text = re.sub(r"^(\S.*)\n: ", r"**\1.** ", text, flags=re.MULTILINE)
-    text = text.replace("```{tableofcontents}\n```", "\n".join(_list_of_exercises()))
-    text = re.sub(r"```\{literalinclude\} \S*/toolkit/(\S+)\n", _source_code, text)
-    return re.sub(
-        r"```\{eval-rst\}\n(.*?)```", lambda block: "\n".join(_entries(block[1])), text, flags=re.S
-    )
+    text = _DEFINITION.sub(r"**\1.** ", text)
+    text = text.replace("```{tableofcontents}\n```", _list_of_exercises())
+    text = _INCLUDED_FILE.sub(_source_code, text)
+    return _SPHINX_BLOCK.sub(_reference, text)

@@ -4,7 +4,7 @@ import json
 import posixpath
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import TypedDict
 
 from toolkit.course.student_copy.contents import SOURCE
 from toolkit.course.student_copy.directives import as_plain_markdown
@@ -23,39 +23,78 @@ RUN_IF_YOU_LIKE = (
     "the menu. The first run downloads the real data."
 )
 _ADVICE = {"exercises": RUN_IN_TURN, "book/case_studies": RUN_IF_YOU_LIKE}
-_LINK = re.compile(r"(?<=\]\()[^):#]+(?=[)#])")
+_LINK = re.compile(r"(?<=\]\()[^):#]+(?=[)#])")  # the path in [words](path), if it is no URL
+_KERNEL = {"display_name": "Python 3", "language": "python", "name": "python3"}
 
 
-def _markdown(name: str, text: str) -> dict[str, Any]:
-    return {"cell_type": "markdown", "id": name, "metadata": {}, "source": text}
+class Cell(TypedDict):
+    """The fields of a notebook's cell that are used here. A source may be a list of lines."""
+
+    cell_type: str
+    id: str
+    metadata: dict[str, list[str]]
+    source: str | list[str]
+
+
+class Notebook(TypedDict):
+    """What a notebook's file holds."""
+
+    cells: list[Cell]
+    metadata: dict[str, object]
+    nbformat: int
+    nbformat_minor: int
+
+
+def _markdown(name: str, text: str) -> Cell:
+    return Cell(cell_type="markdown", id=name, metadata={}, source=text)
+
+
+def _from_markdown(text: str) -> Notebook:
+    return Notebook(
+        cells=[_markdown("page", as_plain_markdown(text))],
+        metadata={"kernelspec": _KERNEL},  # or else JupyterLab asks for one
+        nbformat=4,
+        nbformat_minor=5,
+    )
+
+
+def _from_notebook(text: str, advice: str) -> Notebook:
+    notebook: Notebook = json.loads(text)
+    cells = [_markdown("how-to-run", advice)]
+    for cell in notebook["cells"]:
+        if AUTHORS_CHECK not in cell["metadata"].get("tags", []):
+            cells.append(cell)
+    notebook["cells"] = cells
+    return notebook
 
 
 def _relinked(text: str, folder: str, names: Mapping[str, str]) -> str:
+    """The text of a page in ``folder``, with each link to another page given its new name."""
+
     def follow(link: re.Match[str]) -> str:
-        target = names.get(posixpath.normpath(posixpath.join(folder, link[0])))
-        return posixpath.relpath(target, folder) if target else link[0]
+        source = posixpath.normpath(posixpath.join(folder, link[0]))
+        if source in names:
+            return posixpath.relpath(names[source], folder)
+        return link[0]
 
     return _LINK.sub(follow, text)
 
 
-def for_student(source: str, names: Mapping[str, str]) -> dict[str, Any]:
+def for_student(source: str, names: Mapping[str, str]) -> Notebook:
     """A page with no author's checks or directives, whose links follow the student's ``names``."""
-    folder, text = posixpath.dirname(source), (SOURCE / source).read_text(encoding="utf-8")
+    folder = posixpath.dirname(source)
+    text = (SOURCE / source).read_text(encoding="utf-8")
     if source.endswith(".md"):
-        cells = [_markdown("page", as_plain_markdown(text))]
-        notebook = {"cells": cells, "metadata": {}, "nbformat": 4, "nbformat_minor": 5}
-        kernel = {"display_name": "Python 3", "language": "python", "name": "python3"}
-        notebook["metadata"] = {"kernelspec": kernel}  # or else JupyterLab asks for one
+        notebook = _from_markdown(text)
     else:
-        notebook = json.loads(text)
-        kept = (c for c in notebook["cells"] if AUTHORS_CHECK not in c["metadata"].get("tags", []))
-        cells = [_markdown("how-to-run", _ADVICE.get(folder, RUN_ME)), *kept]
-    for cell in cells:
+        notebook = _from_notebook(text, _ADVICE.get(folder, RUN_ME))
+    for cell in notebook["cells"]:
         if cell["cell_type"] == "markdown":
             cell["source"] = _relinked("".join(cell["source"]), folder, names)
-    return notebook | {"cells": cells}
+    return notebook
 
 
-def as_bytes(notebook: Mapping[str, Any]) -> bytes:
+def as_bytes(notebook: Mapping[str, object]) -> bytes:
     """A notebook's file."""
-    return (json.dumps(notebook, indent=1, ensure_ascii=False, sort_keys=True) + "\n").encode()
+    text = json.dumps(notebook, indent=1, ensure_ascii=False, sort_keys=True)
+    return f"{text}\n".encode()
