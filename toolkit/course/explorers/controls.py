@@ -4,13 +4,18 @@ import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from toolkit.core.arguments import whole_number
+from toolkit.core.arrays import Array
 
-_FEWEST_POSITIONS, _PER_DECADE = 70, 60
+# With so many positions, in all or for each power of ten, a slider feels continuous.
+_FEWEST_POSITIONS = 70
+_PER_DECADE = 60
+_WIDE_RATIO = 12  # of its ends, beyond which equal steps are too coarse at a log slider's low end
+_FIXED_DECIMALS = re.compile(r"(.*)\.(\d+)([f%])")  # a format such as ",.2f" or ".0%"
 
 
 @dataclass(frozen=True)
@@ -40,8 +45,9 @@ class Range:
     format: str = ",.10g"
 
     def __post_init__(self) -> None:
-        if not (0 if self.log else -math.inf) < self.low < self.high < math.inf:
-            above = ", and above 0 for log=True" * self.log
+        least = 0 if self.log else -math.inf
+        if not least < self.low < self.high < math.inf:
+            above = ", and above 0 for log=True" if self.log else ""
             raise ValueError(
                 f"A Range needs low below high{above}, not {self.low} and {self.high}."
             )
@@ -55,14 +61,14 @@ class Range:
 class Choice:
     """A row of buttons, for :func:`toolkit.explore`: a list, or a dict from labels to values."""
 
-    options: Iterable[Any]
+    options: Iterable[object]
 
 
 @dataclass(frozen=True)
 class Play:
     """Values to play through in order, for :func:`toolkit.explore`, so many ``per_second``."""
 
-    values: Iterable[Any]
+    values: Iterable[object]
     per_second: float = 4
 
 
@@ -72,15 +78,17 @@ class Control:
 
     Attributes
     ----------
+    start
+        The position, among the values, at which the control starts.
     stops
-        The positions, among the values, at which the figure is worked out ahead.
+        The positions at which the figure is worked out ahead.
     scale
-        For a range: each value, on the scale along which to interpolate.
+        For a range: where each value lies, from 0 to 1, on the scale along which to interpolate.
     """
 
     argument: str
     kind: Literal["range", "choice", "play", "list"]
-    values: list[Any]
+    values: Sequence[object]
     labels: list[str]
     start: int
     stops: list[int]
@@ -92,83 +100,134 @@ class Control:
         words = self.argument.replace("_", " ")
         return words[0].upper() + words[1:]
 
-    def for_page(self) -> dict[str, Any]:
+    def for_page(self) -> dict[str, object]:
         """What the script needs."""
         names = ("title", "kind", "labels", "start", "stops", "scale", "per_second")
         return {name: getattr(self, name) for name in names}
 
 
-def _round_values(span: Range) -> Any:
+def _round_values(span: Range) -> Array:
     """Values close enough to feel continuous, and round enough to read."""
-    if span.log and span.high > 12 * span.low:
+    if span.log and span.high > _WIDE_RATIO * span.low:
         powers = np.arange(math.floor(math.log10(span.low)), math.ceil(math.log10(span.high)))
-        leading = np.unique(np.r_[np.geomspace(1, 10, _PER_DECADE).round(1), 1:10, 1.5, 2.5])
+        by_ratio = np.geomspace(1, 10, _PER_DECADE).round(1)
+        leading = np.union1d(by_ratio, [1.5, 2.5, *range(1, 10)])
         return np.outer(10.0**powers, leading).ravel()
+    # The step is 1, 2 or 5 times a power of ten.
     widest = (span.high - span.low) / _FEWEST_POSITIONS
     unit = 10.0 ** math.floor(math.log10(widest))
-    step = max(times * unit for times in (1, 2, 5) if times * unit <= widest * (1 + 1e-9))
+    widest *= 1 + 1e-9  # so that a rounding error does not rule out a step that just fits
+    step = max(times * unit for times in (1, 2, 5) if times * unit <= widest)
     return step * np.arange(math.ceil(span.low / step), math.floor(span.high / step) + 1)
+
+
+def _values_of(span: Range, wanted: list[float]) -> list[float]:
+    """Every value of a slider, in order: its ends, the round values, and those ``wanted``."""
+    is_whole = isinstance(span.low, int) and isinstance(span.high, int)
+    values = set()
+    for candidate in [span.low, span.high, *_round_values(span), *wanted]:
+        value = float(f"{candidate:.10g}")  # so 0.30000000000000004 becomes 0.3
+        if span.low <= value <= span.high:
+            values.add(round(value) if is_whole else value)
+    return sorted(values)
 
 
 def _label(value: float, form: str) -> str:
     """The value, with any further decimals that it needs to be exact."""
-    if found := re.fullmatch(r"(.*)\.(\d+)([f%])", form):
-        shown, decimals = value * (100 if found[3] == "%" else 1), int(found[2])
-        while not math.isclose(round(shown, decimals), shown):
-            decimals += 1
-        form = f"{found[1]}.{decimals}{found[3]}"
-    return format(value, form)
+    fixed = _FIXED_DECIMALS.fullmatch(form)
+    if not fixed:
+        return format(value, form)
+    prefix, digits, kind = fixed.groups()
+    shown = 100 * value if kind == "%" else value
+    decimals = int(digits)
+    while not math.isclose(round(shown, decimals), shown):
+        decimals += 1
+    return format(value, f"{prefix}.{decimals}{kind}")
 
 
-def _continuous(argument: str, span: Range, default: Any) -> Control:
-    inside = isinstance(default, int | float) and span.low <= default <= span.high
-    named = [span.low, span.high, *[default] * inside]
+def _nearest(values: Array | list[float], target: float) -> int:
+    """The position of the value that is nearest to the target."""
+    return int(np.abs(np.subtract(values, target)).argmin())
+
+
+def _even_stops(scale: Array, count: int, start: int) -> list[int]:
+    """Positions at even steps. The one nearest the start gives way to it, unless it is an end."""
+    even = np.linspace(scale[0], scale[-1], count)
+    stops = [_nearest(scale, place) for place in even]
+    nearest = _nearest(even, scale[start])
+    if 0 < nearest < count - 1:
+        stops[nearest] = start
+    return stops
+
+
+def _continuous(argument: str, span: Range, default: object) -> Control:
     listed = list(span.stops) if isinstance(span.stops, Iterable) else []
-    whole = isinstance(span.low, int) and isinstance(span.high, int)
-    every = (float(f"{value:.10g}") for value in (*_round_values(span), *named, *listed))
-    values = sorted({round(v) if whole else v for v in every if span.low <= v <= span.high})
-    scale = np.log(values) if span.log else np.array(values, dtype=float)
-
-    def position(value: float) -> int:
-        return int(np.abs(np.array(values) - value).argmin())
-
-    start = position(default) if inside else len(values) // 2
-    if isinstance(span.stops, Iterable):
-        stops = [0, *map(position, listed), len(values) - 1]
+    if isinstance(default, int | float) and span.low <= default <= span.high:
+        values = _values_of(span, [default, *listed])
+        start = _nearest(values, default)
     else:
-        even = np.linspace(scale[0], scale[-1], span.stops)
-        stops = np.abs(scale[:, None] - even).argmin(axis=0).tolist()
-        if 0 < (nearest := int(np.abs(even - scale[start]).argmin())) < len(stops) - 1:
-            stops[nearest] = start
-    labels = [_label(value, span.format) for value in values]
-    shares = ((scale - scale[0]) / np.ptp(scale)).round(5).tolist()
-    return Control(argument, "range", values, labels, start, sorted({*stops, start}), shares)
+        values = _values_of(span, listed)
+        start = len(values) // 2
+    scale = np.log(values) if span.log else np.array(values, dtype=float)
+    if isinstance(span.stops, Iterable):
+        stops = [_nearest(values, stop) for stop in listed]
+    else:
+        stops = _even_stops(scale, span.stops, start)
+    shares = (scale - scale[0]) / np.ptp(scale)
+    return Control(
+        argument,
+        "range",
+        values,
+        labels=[_label(value, span.format) for value in values],
+        start=start,
+        stops=sorted({0, start, len(values) - 1, *stops}),
+        scale=shares.round(5).tolist(),
+    )
 
 
-def _same(value: Any, default: Any) -> bool:
+def _same(value: object, default: object) -> bool:
     if isinstance(value, float) and isinstance(default, float):
         return math.isclose(value, default)
-    return value is default or (value == default) is True
+    return value is default or (value == default) is True  # arrays compare to give an array
 
 
-def control_for(argument: str, given: Any, default: Any) -> Control:
-    """Check what a user gave for an argument. It starts at the argument's default, if it can."""
-    if isinstance(given, Range):
-        return _continuous(argument, given, default)
-    kind: Any = (
-        "choice" if isinstance(given, Choice) else "play" if isinstance(given, Play) else "list"
-    )
-    listed = given.options if kind == "choice" else given.values if kind == "play" else given
+def _discrete(
+    argument: str,
+    kind: Literal["choice", "play", "list"],
+    listed: Iterable[object],
+    default: object,
+    per_second: float | None = None,
+) -> Control:
+    """A control whose every value is a stop."""
     if isinstance(listed, str) or not isinstance(listed, Iterable):
         raise TypeError(f"{argument} must be a list of values, or a Range, not {listed!r}.")
     if isinstance(listed, Mapping):
-        values, labels = list(listed.values()), [str(label) for label in listed]
+        values = list(listed.values())
+        labels = [str(label) for label in listed]
     else:
         values = [value.item() if isinstance(value, np.generic) else value for value in listed]
         labels = [f"{value:.6g}" if isinstance(value, float) else str(value) for value in values]
     if len(values) < 2:
         raise ValueError(f"The control for {argument} needs at least two values.")
-    matches = [position for position, value in enumerate(values) if _same(value, default)]
-    start = matches[0] if matches else (len(values) - 1) // 2 if kind == "list" else 0
-    speed = given.per_second if kind == "play" else None
-    return Control(argument, kind, values, labels, start, list(range(len(values))), None, speed)
+    stops = list(range(len(values)))
+    matches = [stop for stop in stops if _same(values[stop], default)]
+    if matches:
+        start = matches[0]
+    elif kind == "list":
+        start = (len(values) - 1) // 2
+    else:
+        start = 0
+    return Control(argument, kind, values, labels, start, stops, per_second=per_second)
+
+
+def control_for(
+    argument: str, given: Range | Choice | Play | Iterable[object], default: object
+) -> Control:
+    """Check what a user gave for an argument. It starts at the argument's default, if it can."""
+    if isinstance(given, Range):
+        return _continuous(argument, given, default)
+    if isinstance(given, Choice):
+        return _discrete(argument, "choice", given.options, default)
+    if isinstance(given, Play):
+        return _discrete(argument, "play", given.values, default, given.per_second)
+    return _discrete(argument, "list", given, default)

@@ -2,29 +2,38 @@
 
 import inspect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
 from itertools import product
-from typing import Any
 
 import matplotlib.pyplot as plt
 from matplotlib.figure import Figure
 
 from toolkit.core.environment import building_pages
 from toolkit.course.explorers import pages
-from toolkit.course.explorers.controls import Control, control_for
+from toolkit.course.explorers.controls import Choice, Control, Play, Range, control_for
 from toolkit.course.explorers.packing import pack
 from toolkit.course.explorers.scenes import Scene, picture_of, scene_of
 
-MOST_FRAMES = 400
+MOST_FRAMES = 400  # more would make a page slow to build and to load
+
+
+def _figure_of(drawn: object, already_open: set[int]) -> Figure:
+    """The figure of whatever a function returned, or else the one that it opened in pyplot."""
+    figure = getattr(drawn, "figure", None)
+    if isinstance(figure, Figure):
+        return figure
+    if already_open.issuperset(plt.get_fignums()):
+        raise ValueError("The function must draw a figure, and leave out plt.show().")
+    return plt.gcf()
 
 
 @dataclass(frozen=True)
 class Explorer:
     """A function that draws, and its controls. A position is a place among each one's values."""
 
-    draw: Callable[..., Any]
+    draw: Callable[..., object]
     controls: list[Control]
     alt: str
 
@@ -35,19 +44,17 @@ class Explorer:
 
     def scene(self, position: Sequence[int]) -> Scene:
         """Draw the figure at a position."""
-        chosen = list(zip(self.controls, position, strict=True))
+        arguments = {}
+        settings = []
+        for control, at in zip(self.controls, position, strict=True):
+            arguments[control.argument] = control.values[at]
+            settings.append(f"{control.argument}={control.labels[at]}")
         already_open = set(plt.get_fignums())
         try:
-            drawn = self.draw(**{control.argument: control.values[at] for control, at in chosen})
-            figure = getattr(drawn, "figure", None)
-            if not isinstance(figure, Figure):
-                if not set(plt.get_fignums()) - already_open:
-                    raise ValueError("The function must draw a figure, and leave out plt.show().")
-                figure = plt.gcf()
+            figure = _figure_of(self.draw(**arguments), already_open)
             return picture_of(figure) if self.flips else scene_of(figure)
         except Exception as error:
-            settings = ", ".join(f"{each.argument}={each.labels[at]}" for each, at in chosen)
-            error.add_note(f"The sliders were at {settings}.")
+            error.add_note(f"The sliders were at {', '.join(settings)}.")
             raise
         finally:
             for number in set(plt.get_fignums()) - already_open:
@@ -55,12 +62,14 @@ class Explorer:
 
     def scenes(self) -> dict[tuple[int, ...], Scene]:
         """The scene at every combination of stops."""
-        if (count := math.prod(len(control.stops) for control in self.controls)) > MOST_FRAMES:
+        stops = [control.stops for control in self.controls]
+        count = math.prod(map(len, stops))
+        if count > MOST_FRAMES:
             raise ValueError(
                 f"These controls have {count:,} positions between them, and a page holds at most "
                 f"{MOST_FRAMES}. Give them fewer values or stops."
             )
-        return {at: self.scene(at) for at in product(*(each.stops for each in self.controls))}
+        return {position: self.scene(position) for position in product(*stops)}
 
     def packed(self, scenes: dict[tuple[int, ...], Scene]) -> str:
         """All that the script needs."""
@@ -68,23 +77,27 @@ class Explorer:
         return pack({"alt": self.alt, "controls": controls, "scenes": list(scenes.values())})
 
 
-def _for_page(explorer: Explorer) -> Any:
+def _for_page(explorer: Explorer) -> object:
+    """HTML that holds every scene, and so needs no kernel."""
     from IPython.display import HTML
 
     scenes = explorer.scenes()
-    still = scenes[tuple(control.start for control in explorer.controls)].get("picture")
+    start = tuple(control.start for control in explorer.controls)
+    still = scenes[start].get("picture")
     return HTML(pages.fragment(explorer.packed(scenes), explorer.alt, still))
 
 
-def _with_kernel(explorer: Explorer) -> Any:
+def _with_kernel(explorer: Explorer) -> object:
+    """A widget that holds the scenes at the stops, and asks the kernel for those between."""
     from toolkit.course.explorers.widget import ExplorerWidget
 
-    def answer(change: Any) -> None:
+    def answer(_change: object) -> None:
+        position = widget.wanted
         try:
-            widget.answer = pack({"at": change.new, "scene": explorer.scene(change.new)})
+            widget.answer = pack({"at": position, "scene": explorer.scene(position)})
         except Exception as error:
             # A widget's traceback goes to a log that few people open.
-            widget.answer = pack({"at": change.new, "error": f"{type(error).__name__}: {error}"})
+            widget.answer = pack({"at": position, "error": f"{type(error).__name__}: {error}"})
             raise
 
     widget = ExplorerWidget(explorer=explorer.packed(explorer.scenes()))
@@ -92,7 +105,7 @@ def _with_kernel(explorer: Explorer) -> Any:
     return widget
 
 
-def _redrawn(explorer: Explorer) -> Any:
+def _redrawn(explorer: Explorer) -> object:
     """Lists alone need nothing drawn ahead, so in a notebook they may be of any length."""
     import ipywidgets as widgets
 
@@ -109,13 +122,15 @@ def _redrawn(explorer: Explorer) -> Any:
     ]
 
     def picture() -> str:
-        return pages.image(explorer.scene([s.value for s in sliders])["picture"], explorer.alt)
+        scene = explorer.scene([slider.value for slider in sliders])
+        return pages.image(scene["picture"], explorer.alt)
 
-    def redraw(_change: Any) -> None:
+    def redraw(_change: object) -> None:
         try:
             view.value = picture()
         except Exception as error:
-            view.value = f'<pre role="alert">{escape(f"{type(error).__name__}: {error}")}</pre>'
+            message = escape(f"{type(error).__name__}: {error}")
+            view.value = f'<pre role="alert">{message}</pre>'
             raise
 
     view = widgets.HTML(picture())
@@ -124,7 +139,13 @@ def _redrawn(explorer: Explorer) -> Any:
     return widgets.VBox([*sliders, view]).add_class("uncounted-explorer")
 
 
-def explore(draw: Callable[..., Any], /, *, alt: str = "", **controls: Any) -> Any:
+def explore(
+    draw: Callable[..., object],
+    /,
+    *,
+    alt: str = "",
+    **controls: Range | Choice | Play | Iterable[object],
+) -> object:
     """Put a control on each argument of a function that draws a figure.
 
     With plain lists, each position shows Matplotlib's own picture. With a :class:`Range`, a
@@ -158,7 +179,8 @@ def explore(draw: Callable[..., Any], /, *, alt: str = "", **controls: Any) -> A
     """
     if not controls:
         raise ValueError("Give explore at least one slider, as in explore(draw, size=[1, 2, 3]).")
-    defaults = {name: p.default for name, p in inspect.signature(draw).parameters.items()}
+    parameters = inspect.signature(draw).parameters
+    defaults = {name: parameter.default for name, parameter in parameters.items()}
     explorer = Explorer(
         draw,
         [control_for(name, given, defaults.get(name)) for name, given in controls.items()],
@@ -166,4 +188,6 @@ def explore(draw: Callable[..., Any], /, *, alt: str = "", **controls: Any) -> A
     )
     if building_pages():
         return _for_page(explorer)
-    return _redrawn(explorer) if explorer.flips else _with_kernel(explorer)
+    if explorer.flips:
+        return _redrawn(explorer)
+    return _with_kernel(explorer)
