@@ -15,8 +15,9 @@ from toolkit.course.exercises.workings import mean_and_sd, midpoints, positive_r
 def _uses_the_survey(fit: object) -> str | None:
     if not isinstance(fit, Fit):
         return "Pass the fit itself."
-    survey = fit.options.get("survey", {})
-    if survey.get("tested") != [5000] or survey.get("positive") != [160]:
+    survey = fit.options.get("survey")
+    counts = (survey.get("tested"), survey.get("positive")) if isinstance(survey, dict) else None
+    if counts != ([5000], [160]):
         return "Give the numbers tested and positive as survey=."
     if fit.priors.survey_sensitivity != 0.85 or fit.priors.survey_specificity != 0.985:
         return "The survey's test has two fixed numbers of its own among the priors."

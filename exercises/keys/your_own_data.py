@@ -60,7 +60,7 @@ def _is_the_districts(fit: Fit | SimpleNamespace) -> str | None:
         return "Give the fit itself."
     if sorted(fit.data["cases"]) != _CASES:
         return "The fit should have four districts, with 1,390 cases in all."
-    if not np.array_equal(fit.options["found"], (0.3, 0.5)):
+    if not np.array_equal(np.asarray(fit.options["found"]), (0.3, 0.5)):
         return "State the belief, as found=."
     return None
 

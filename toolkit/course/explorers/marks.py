@@ -144,9 +144,9 @@ class _Tracer:
                 yield look, self.outline(path, transform)
         elif not isinstance(artist, Collection) or isinstance(artist, QuadMesh):
             raise Untraceable
-        elif artist.get_array() is not None:  # dots that are coloured by a value
-            raise Untraceable
         elif _is_dots(artist):
+            if artist.get_array() is not None:  # each is coloured by a value
+                raise Untraceable
             yield look_of(artist), self.points(artist.get_offsets(), artist.get_offset_transform())
         else:
             for path in artist.get_paths():
