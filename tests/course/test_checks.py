@@ -23,6 +23,13 @@ def test_only_a_proportion_is_taken_for_a_percentage():
     assert count.mark(31_600).message == "Not yet. Count again."
 
 
+def test_a_negative_answer_needs_its_sign():
+    effect = Number(expected=-3.5, hint="Think again.", mistakes=[(3.5, "Check the sign.")])
+    assert effect.mark(-3.51)
+    assert effect.mark(3.5).message == "Not yet. Check the sign."
+    assert effect.mark(-350).message == "Not yet. Think again."  # it is no proportion
+
+
 def test_the_wrong_number_of_numbers():
     assert "Give one number; you gave 2." in SHARE.mark((0.2, 0.2)).message
 

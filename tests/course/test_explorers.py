@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import subprocess
@@ -6,10 +7,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from deno import find_deno_bin
+from matplotlib.collections import PolyCollection
 
 from toolkit import Choice, Normal, Range, density_curve, explore
 from toolkit.course.explorers.controls import control_for
 from toolkit.course.explorers.explorers import Explorer
+from toolkit.course.explorers.packing import pack
 from toolkit.course.explorers.pages import WEB
 from toolkit.course.explorers.scenes import scene_of
 
@@ -72,20 +75,53 @@ def test_a_traced_figure_has_the_numbers_that_were_drawn():
     "add",
     [
         lambda ax: ax.imshow(np.eye(2)),
+        lambda ax: ax.pcolormesh(np.eye(2)),
         lambda ax: ax.twinx(),
         lambda ax: ax.pie([1, 2]),
         lambda ax: ax.scatter([1, 2], [1, 2], c=[1, 2]),
         lambda ax: ax.annotate("Here", (0, 0), (1, 1), arrowprops={}),
         lambda ax: ax.set_title(r"$\frac{1}{2}$"),
-        lambda ax: (ax.errorbar([1], [1], [1], label="a"), ax.legend()),
         lambda ax: ax.fill_between([1, 2], [1, 2], hatch="/"),
     ],
 )
-def test_what_cannot_be_traced_is_a_picture_or_else_is_whole(add):
+def test_what_cannot_be_traced_is_a_picture(add):
     figure, ax = plt.subplots()
     add(ax)
+    assert list(scene_of(figure)) == ["picture"]
+
+
+def test_an_error_bar_is_traced_with_its_line():
+    figure, ax = plt.subplots()
+    ax.errorbar([1], [5], [2], label="a")
+    ax.legend()
+    marks = scene_of(figure)["panels"][0]["marks"]
+    assert sorted(mark["y"] for mark in marks) == [[3, 7], [5]]
+
+
+def test_a_map_has_closed_outlines_and_a_colour_bar():
+    figure, ax = plt.subplots()
+    areas = PolyCollection([[(0, 0), (1, 0), (1, 1)], [(1, 1), (0, 1), (0, 0)]], array=[-2, 6])
+    areas.names = ["South", "North"]
+    ax.add_collection(areas)
+    figure.colorbar(areas, label="Change")
     scene = scene_of(figure)
-    assert "picture" in scene or len(scene["panels"][0]["marks"]) == 2  # an error bar and its line
+    (panel,) = scene["panels"]
+    (shaded,) = panel["marks"]
+    assert shaded["areas"][1] == {"x": [1, 0, 0, 1], "y": [1, 1, 0, 1], "cuts": []}
+    assert shaded["names"] == ["South", "North"]
+    assert shaded["shades"] == [0, 1]
+    (bar,) = scene["bars"]
+    assert bar["label"] == "Change"
+    assert bar["ticks"][0] == [-2, "−2"]
+
+
+def test_a_growing_path_is_packed_once_as_steps():
+    path = [1.5, 1.7, 1.6, -0.4, 0.0, 0.1, 0.2, 0.3, 0.4, 0.5]
+    packed = json.loads(pack([path[:8], path]))
+    assert packed["parts"] == [
+        {"steps": [15, 2, -1, -20, 4, 1, 1, 1, 1, 1], "decimals": 1},
+        [{"$": 0, "first": 8}, {"$": 0}],
+    ]
 
 
 def test_the_density_curve_is_the_density_and_glides_with_the_draws():

@@ -22,10 +22,12 @@ def control(box, description):
 def settled(box):
     """All that the sandbox says, once it has stopped fitting."""
     deadline = time.monotonic() + 300
-    while "Fitting." in (said := " ".join(each.value for each in parts(box, widgets.HTML))):
+    while True:
+        said = " ".join(each.value for each in parts(box, widgets.HTML))
+        if "Fitting." not in said:
+            return said
         assert time.monotonic() < deadline
         time.sleep(0.05)
-    return said
 
 
 @pytest.fixture(autouse=True)
@@ -42,7 +44,8 @@ def test_both_forms_fit_and_both_ends_of_every_slider_simulate(name):
     for slider in parts(box, widgets.SelectionSlider):
         slider.unobserve(box._refit, "value")
         for at in (0, len(slider.options) - 1, slider.index):
-            slider.index, made = at, {}
+            slider.index = at
+            made = {}
             exec(box.code.partition("fit = ")[0], made)
             assert len(made["sim"].data)
 

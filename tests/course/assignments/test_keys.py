@@ -1,11 +1,18 @@
 """Each student has questions of their own, whose answers suit no classmate."""
 
+import json
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 
 from tests.course.assignments.students import SECRET
-from toolkit.course.assignments import making
+from toolkit.course.assignments import keys, making, recorder
 from toolkit.course.assignments.keys import clashes, marks_for
 from toolkit.course.assignments.making import data_for, questions_for
+from toolkit.course.assignments.runs import checked_numbers
 from toolkit.course.assignments.tasks import TASKS
 
 RANGES = {
@@ -25,6 +32,28 @@ def test_data_and_questions_depend_on_the_student_and_the_secret(name):
     assert not data.equals(data_for(name, "ada", b"x"))
     asked = [questions_for(name, student, SECRET, [])[0] for student in ("ada", "ada", "bo")]
     assert asked[0] == asked[1] != asked[2]
+
+
+def test_a_negative_answer_is_recorded_read_and_marked_with_its_sign(tmp_path):
+    held = {"total": 10, "median": -2.0, "upper_quartile": 1.5, "second_median": -1.0}
+    file = tmp_path / "answers.json"
+    recorder.record(SimpleNamespace(user_ns=held), list(held), str(file))
+    answers = checked_numbers(json.loads(file.read_text()))
+    assert answers == held
+    marks = marks_for(answers, RANGES)
+    assert marks == {"total": 1, "median": 1, "upper_quartile": 0, "second_median": 0}
+
+
+@pytest.mark.parametrize("centre", [-2.004, 2.004])
+def test_the_key_allows_for_rounding_on_either_side_of_zero(centre, monkeypatch):
+    # These are so close together that only the allowance for rounding can admit three figures.
+    values = np.random.default_rng(0).normal(centre, 1e-6, (4, 500))
+    draws = xr.DataArray(values, dims=("chain", "draw"))
+    monkeypatch.setattr(keys, "draws_for", lambda *_: [draws, draws])
+    ranges = keys.key_for("betabinomial", pd.DataFrame({"cases": [3]}), questions=())
+    assert marks_for({"median": round(centre, 2)}, ranges)["median"] == 1
+    assert marks_for({"median": 1.01 * centre}, ranges)["median"] == 0
+    assert marks_for({"median": -centre}, ranges)["median"] == 0
 
 
 def test_what_counts_as_a_clash():
