@@ -6,6 +6,8 @@ import pandas as pd
 
 from toolkit.datasets.files import RealData, credit, fetch
 
+_RATE_PER = 100_000  # people, in the published rates
+
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class England(RealData):
@@ -31,24 +33,23 @@ def england() -> England:
     England
         ``data`` has the columns ``zip``, ``cases``, ``population`` and ``deprivation``.
     """
-    days = pd.read_csv(fetch("england/cases.csv"))
-    days = days[days["Area type"] == "Lower tier local authority"]
-    days = days.assign(date=pd.to_datetime(days["Specimen date"], format="%d/%m/%Y"))
-    latest = days.sort_values("date").groupby("Area code").last()
-    cases = latest["Cumulative lab-confirmed cases"]
-    population = (1e5 * cases / latest["Cumulative lab-confirmed cases rate"]).round()
     tests = pd.read_csv(fetch("england/lad_prev.csv"), index_col="Code")
-    scores = pd.read_excel(fetch("england/deprivation.xlsx"), "IMD", index_col=0).rename(
-        columns=str.strip
+    scores = pd.read_excel(fetch("england/deprivation.xlsx"), "IMD", index_col=0)
+    scores = scores.rename(columns=str.strip)
+    latest = _latest_totals()
+    cases = latest["Cumulative lab-confirmed cases"]
+    rate = latest["Cumulative lab-confirmed cases rate"]
+    districts = pd.DataFrame(
+        {
+            "cases": cases,
+            "population": (_RATE_PER * cases / rate).round(),
+            "tested": tests["Total"],
+            "positive": tests["Positive"],
+            "deprivation": scores["IMD - Average score"],
+        }
     )
-    columns = {
-        "cases": cases,
-        "population": population,
-        "tested": tests["Total"],
-        "positive": tests["Positive"],
-    }
-    every = pd.DataFrame(columns | {"deprivation": scores["IMD - Average score"]})
-    joined = every.dropna().astype(dict.fromkeys(columns, "int64")).rename_axis("zip").reset_index()
+    joined = districts.dropna().reset_index(names="zip")
+    joined = joined.astype(dict.fromkeys(["cases", "population", "tested", "positive"], "int64"))
     return England(
         data=joined[["zip", "cases", "population", "deprivation"]],
         survey=joined[["zip", "tested", "positive"]],
@@ -60,3 +61,11 @@ def england() -> England:
             "some early infections.",
         ),
     )
+
+
+def _latest_totals() -> pd.DataFrame:
+    """Each district's last running totals, indexed by its code."""
+    days = pd.read_csv(fetch("england/cases.csv"))
+    days["date"] = pd.to_datetime(days["Specimen date"], format="%d/%m/%Y")
+    days = days[days["Area type"] == "Lower tier local authority"]
+    return days.sort_values("date").groupby("Area code").last()

@@ -1,18 +1,27 @@
 """A serosurvey, wastewater, hospital admissions and reported cases in Louisville, Kentucky."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import pandas as pd
 
 from toolkit.core.arguments import one_of
 from toolkit.datasets.files import RealData, credit, fetch
 
-# Each zone's part of the file name, its treatment plants, and the paper's vaccination rate.
+_RATE_PER = 100_000  # people, in the published rates
+
+
+class _Zone(NamedTuple):
+    file: str  # of its serosurvey
+    sites: list[str]  # its treatment plants
+    vaccination_rate: float  # a day, as the paper assumed
+
+
 _ZONES = {
-    "county": ("agg", ("MSD01", "MSD02", "MSD03", "MSD04", "MSD05"), 0.008813),
-    "MSD1": ("01", ("MSD01",), 0.010),
-    "MSD2": ("02", ("MSD02",), 0.0066),
-    "MSD3-5": ("0345", ("MSD03", "MSD04", "MSD05"), 0.013),
+    "county": _Zone("data_msd_agg.csv", ["MSD01", "MSD02", "MSD03", "MSD04", "MSD05"], 0.008813),
+    "MSD1": _Zone("data_msd_01.csv", ["MSD01"], 0.010),
+    "MSD2": _Zone("data_msd_02.csv", ["MSD02"], 0.0066),
+    "MSD3-5": _Zone("data_msd_0345.csv", ["MSD03", "MSD04", "MSD05"], 0.013),
 }
 
 
@@ -57,22 +66,23 @@ def louisville(zone: str = "county") -> Louisville:
         ``vaccination_rate`` is the paper's for it: pass that to ``svi2rt.fit``.
     """
     one_of("zone", zone, _ZONES)
-    part, sites, vaccination_rate = _ZONES[zone]
+    file, sites, vaccination_rate = _ZONES[zone]
     survey = _dated(
-        pd.read_csv(fetch(f"louisville/data_msd_{part}.csv")),
+        pd.read_csv(fetch(f"louisville/{file}")),
         {"date": "date", "num_antibody_total": "tested", "num_antibody_positive": "positive"},
     )
     samples = pd.read_csv(fetch("louisville/WW_data.csv"))
     wastewater = _dated(
         samples[samples["Site"].isin(sites)],
         {"Date": "date", "Site": "site", "avg_n1": "n1", "avg_PMMoV": "pmmov"},
-        "%m/%d/%y",
+        date_format="%m/%d/%y",
     )
     hospitals = pd.read_excel(fetch("louisville/Hospitalization_data.xlsx"))
     admissions = _dated(hospitals.dropna(), {"date": "date", "admission_rate": "admission_rate"})
     weekly = pd.read_csv(fetch("louisville/Weekly_Inc.csv"))
     weekly = weekly[weekly["Shed_Site"].isin(sites)]
-    cases = (weekly["Weekly_Incidence"] * weekly["Pop"] / 100_000).groupby(weekly["Date"]).sum()
+    cases_by_site = weekly["Weekly_Incidence"] * weekly["Pop"] / _RATE_PER
+    cases = cases_by_site.groupby(weekly["Date"]).sum()
     reported = cases.round().astype("int64").reset_index(name="cases")
     return Louisville(
         data=survey,
@@ -91,8 +101,10 @@ def louisville(zone: str = "county") -> Louisville:
     )
 
 
-def _dated(table: pd.DataFrame, names: dict[str, str], spelling: str = "ISO8601") -> pd.DataFrame:
-    """These columns under their new names, in order of date."""
+def _dated(
+    table: pd.DataFrame, names: dict[str, str], date_format: str = "ISO8601"
+) -> pd.DataFrame:
+    """These columns under their new names, sorted by date and then by the second column."""
     table = table[list(names)].rename(columns=names)
-    table["date"] = pd.to_datetime(table["date"], format=spelling).astype("datetime64[ns]")
+    table["date"] = pd.to_datetime(table["date"], format=date_format).astype("datetime64[ns]")
     return table.sort_values(list(table.columns[:2]), ignore_index=True)

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from toolkit.core.data.shapes import feature_collection
-from toolkit.datasets.files import RealData, credit, fetch, read_r_data
+from toolkit.datasets.files import RealData, credit, fetch, read_r_table
 
 
 def philadelphia() -> RealData:
@@ -20,7 +20,7 @@ def philadelphia() -> RealData:
     tests = pd.read_csv(
         fetch("philadelphia/covid_cases_by_zip_2020-06-10.csv.gz"), dtype={"zip_code": str}
     )
-    (census,) = read_r_data("philadelphia/phl_zcta_2020_geo_svi.rda").values()
+    census = read_r_table("philadelphia/phl_zcta_2020_geo_svi.rda")
     lived_in = census[census["E_TOTPOP"] > 0].astype({"GEOID": str})
     joined = lived_in.merge(tests, left_on="GEOID", right_on="zip_code").sort_values("GEOID")
     data = pd.DataFrame(
@@ -32,9 +32,10 @@ def philadelphia() -> RealData:
         }
     ).reset_index(drop=True)
     dropped = tests[~tests["zip_code"].isin(data["zip"])]
+    polygons = dict(zip(joined["GEOID"], joined["geometry"], strict=True))
     return RealData(
         data=data,
-        shapes=feature_collection(dict(zip(joined["GEOID"], joined["geometry"], strict=True))),
+        shapes=feature_collection(polygons),
         credit=credit("philadelphia"),
         notes=(
             f"Left out {len(dropped)} ZIP codes with no residents or no polygon, and their "

@@ -2,9 +2,9 @@
 
 import pandas as pd
 
-from toolkit.datasets.files import RealData, credit, read_r_data
+from toolkit.datasets.files import RealData, credit, read_r_table
 
-_FEWEST_WEEKS = 40
+_FEWEST_WEEKS = 40  # with a sample, for a sewershed to be kept
 _KEYS = ["site", "week"]
 
 
@@ -22,23 +22,19 @@ def wisconsin() -> RealData:
         and ``population``. It also has ``n1``, the raw concentration, and the ``assay`` of the
         week's last sample. Each sewershed runs from its first sampled week to its last.
     """
-    cases, people, samples = (
-        _read(f"wisconsin/{name}_data.RData") for name in ("Case", "Pop", "WasteWater")
-    )
+    cases = _read("wisconsin/Case_data.RData")
+    people = _read("wisconsin/Pop_data.RData")
+    samples = _read("wisconsin/WasteWater_data.RData")
     usable = samples[(samples["N1"] >= 0) & (samples["PMMoV"] > 0)]
-    # Averaging each day first keeps a day that was analysed twice from counting twice.
-    daily = usable.assign(wastewater=usable["N1"] / usable["PMMoV"]).groupby([*_KEYS, "date"])
-    ratios = daily[["wastewater", "N1"]].mean().groupby(_KEYS).mean().rename(columns=str.lower)
-    ratios["assay"] = daily["pcr_type"].last().groupby(_KEYS).last().astype(str)
     counts = cases.groupby(_KEYS)["conf_case"].agg(cases="sum", days="count")
-    weeks = counts[counts["days"] == 7].join(ratios).reset_index()
+    full_weeks = counts[counts["days"] == 7]
+    weeks = full_weeks.join(_weekly_means(usable)).reset_index()
     weeks["population"] = weeks["site"].map(people.groupby("site")["pop"].first())
 
     sampled = weeks["week"].where(weeks["wastewater"].notna()).groupby(weeks["site"])
-    kept = weeks[
-        weeks["week"].between(sampled.transform("min"), sampled.transform("max"))
-        & (sampled.transform("count") >= _FEWEST_WEEKS)
-    ]
+    while_sampled = weeks["week"].between(sampled.transform("min"), sampled.transform("max"))
+    long_enough = sampled.transform("count") >= _FEWEST_WEEKS
+    kept = weeks[while_sampled & long_enough]
     data = kept.rename(columns={"site": "facility"}).drop(columns="days").reset_index(drop=True)
     return RealData(
         data=data.astype({"cases": "int64", "population": "int64"}),
@@ -56,10 +52,21 @@ def wisconsin() -> RealData:
     )
 
 
+def _weekly_means(samples: pd.DataFrame) -> pd.DataFrame:
+    """Each site's ``wastewater``, ``n1`` and ``assay`` in each week."""
+    samples = samples.assign(wastewater=samples["N1"] / samples["PMMoV"], n1=samples["N1"])
+    # Averaging each day first keeps a day that was analysed twice from counting twice.
+    by_day = samples.groupby([*_KEYS, "date"])
+    means = by_day[["wastewater", "n1"]].mean().groupby(_KEYS).mean()
+    means["assay"] = by_day["pcr_type"].last().groupby(_KEYS).last().astype(str)
+    return means
+
+
 def _read(name: str) -> pd.DataFrame:
-    (table,) = read_r_data(name).values()
-    table = table.rename(columns=str).astype({"site": str})
+    """One of the tables. If it has dates, ``week`` is the Sunday on or before each."""
+    table = read_r_table(name).astype({"site": str})
     if "date" in table:
         dates = pd.to_datetime(table["date"], unit="D").astype("datetime64[ns]")
-        table["week"] = dates - pd.to_timedelta((dates.dt.day_of_week + 1) % 7, unit="D")
+        days_since_sunday = (dates.dt.day_of_week + 1) % 7
+        table["week"] = dates - pd.to_timedelta(days_since_sunday, unit="D")
     return table

@@ -2,9 +2,9 @@
 
 import tomllib
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import pandas as pd
 import pooch
@@ -12,7 +12,17 @@ import pooch
 from toolkit.core.environment import folder
 from toolkit.core.errors import DataError
 
-SOURCES: dict[str, dict[str, str]] = tomllib.loads(
+
+class Origin(TypedDict):
+    """Where one file comes from, as sources.toml gives it."""
+
+    url: str
+    sha256: str
+    licence: str
+    publisher: str
+
+
+SOURCES: dict[str, Origin] = tomllib.loads(
     Path(__file__).with_name("sources.toml").read_text(encoding="utf-8")
 )
 _TIMEOUT_SECONDS = (3, 10)  # to connect, and to wait for the next bytes
@@ -37,8 +47,8 @@ class RealData:
     data: pd.DataFrame
     credit: str
     notes: tuple[str, ...] = ()
-    shapes: dict[str, Any] | None = field(default=None)
-    neighbours: pd.DataFrame | None = field(default=None)
+    shapes: dict[str, object] | None = None
+    neighbours: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         size = f"{len(self.data):,} rows of {', '.join(self.data.columns)}."
@@ -52,8 +62,9 @@ def files_of(dataset: str) -> list[str]:
 
 def credit(dataset: str) -> str:
     """The publishers and licences of a data set."""
-    sources = (SOURCES[name] for name in files_of(dataset))
-    return "; ".join(dict.fromkeys(f"{s['publisher']} [licence: {s['licence']}]" for s in sources))
+    origins = [SOURCES[name] for name in files_of(dataset)]
+    credits = [f"{origin['publisher']} [licence: {origin['licence']}]" for origin in origins]
+    return "; ".join(dict.fromkeys(credits))  # each only once
 
 
 def _cache() -> Path:
@@ -70,12 +81,13 @@ def local_copy(name: str) -> Path | None:
 
 def fetch(name: str) -> Path:
     """The path of a checked copy of a file, downloaded if need be."""
-    url, sha256 = SOURCES[name]["url"], SOURCES[name]["sha256"]
+    url = SOURCES[name]["url"]
+    sha256 = SOURCES[name]["sha256"]
     target = _cache() / name
     found = local_copy(name)
     if found is not None and pooch.file_hash(str(found)) == sha256:
         return found
-    if found is not None and found != target:
+    if found is not None and found != target:  # the user's own copy is never overwritten
         raise DataError(
             f"{found} is not the expected file: its SHA-256 should be {sha256}. "
             f"Replace it with a fresh copy of {url}"
@@ -84,6 +96,7 @@ def fetch(name: str) -> Path:
         downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
         pooch.retrieve(url, sha256, target.name, target.parent, downloader=downloader)
     except (OSError, ValueError) as error:
+        # pooch raises a plain ValueError for a wrong checksum.
         cause = "it arrived altered" if type(error) is ValueError else type(error).__name__
         raise DataError(
             f"The file {name} is needed, and could not be downloaded ({cause}). Get it from\n"
@@ -93,12 +106,12 @@ def fetch(name: str) -> Path:
     return target
 
 
-def read_r_data(name: str) -> dict[str, Any]:
-    """The objects in an R data file. Dates arrive as days since 1970."""
+def read_r_table(name: str) -> pd.DataFrame:
+    """The one table in an R data file. Its dates arrive as days since 1970."""
     import rdata
 
     path = fetch(name)
-    with warnings.catch_warnings():
-        # rdata warns about each R class that it leaves as plain lists, which is what we want.
-        warnings.simplefilter("ignore", UserWarning)
-        return dict(rdata.read_rda(path))
+    # rdata warns about each R class that it leaves as plain lists, which is what we want.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        (table,) = rdata.read_rda(path).values()
+    return table.rename(columns=str)  # from NumPy's strings

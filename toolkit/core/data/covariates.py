@@ -1,7 +1,6 @@
 """Checks on covariates, whichever model uses them."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import pandas as pd
 
@@ -10,13 +9,16 @@ from toolkit.core.data.table import Table
 from toolkit.core.errors import DataError
 
 
-def as_names(option: str, value: Any) -> list[str]:
+def as_names(option: str, value: object) -> list[str]:
     """An option that lists names. A lone name need not be in a list."""
     if value is None:
         return []
+    if isinstance(value, str):
+        return [value]
     if not isinstance(value, Iterable):
         raise ValueError(f"{option} must be a list of names, not {value!r}.")
-    names = [value] if isinstance(value, str) else [str(name) for name in value]
+    names = [str(name) for name in value]
+    # A set has no order of its own, and the same seed must give the same fit.
     return sorted(names) if isinstance(value, set | frozenset) else names
 
 
@@ -41,13 +43,13 @@ def refuse_constant(
     for name in names:
         if table.frame[name].nunique() == 1:
             raise DataError(
-                f"In {table.source}, column {table.headers.get(name, name)!r} is "
+                f"In {table.source}, column {table.header(name)!r} is "
                 f"{table.frame[name].iloc[0]:g} in every row, so its effect cannot be estimated. "
                 + remedy
             )
 
 
 def standardised(column: pd.Series) -> Array:
-    """A covariate with mean 0 and sample sd 1 over the rows."""
+    """A covariate's z-scores, of shape (rows,), with mean 0 and sample standard deviation 1."""
     values = column.to_numpy(dtype=float)
     return (values - values.mean()) / values.std(ddof=1)

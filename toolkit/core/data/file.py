@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -76,7 +75,7 @@ class File:
     decimal: str | None = None
     date_order: str | None = None
     where: str | Sequence[str] = ()
-    join: Any = ()
+    join: Sequence[str | PathLike[str] | pd.DataFrame] = ()
     join_column: str | Sequence[str] = ()
     cumulative: bool = False
     totals: str | None = None
@@ -93,10 +92,13 @@ class File:
                 if getattr(self, name) is not None:
                     one_of(name, getattr(self, name), choices)
             flag("cumulative", self.cumulative)
-            flag("week_ending", self.week_ending is not None and self.week_ending)
-            positive_number("per", 1 if self.per is None else self.per)
+            if self.week_ending is not None:
+                flag("week_ending", self.week_ending)
+            if self.per is not None:
+                positive_number("per", self.per)
         except ValueError as error:
             raise DataError(str(error)) from None
+        # Each of these may be given as one value, and is kept as a tuple. The class is frozen.
         for name in ("where", "join", "join_column"):
             object.__setattr__(self, name, _several(name, getattr(self, name)))
 
@@ -106,21 +108,25 @@ class File:
         return str(Path(self.path).expanduser())
 
 
-def _several(name: str, value: Any) -> tuple[Any, ...]:
+def _several(name: str, value: object) -> tuple[object, ...]:
+    """An option that takes several values, as a tuple. ``{"age": "all"}`` means ``"age=all"``."""
     if isinstance(value, Mapping):
-        value = [f"{key}={each}" for key, some in value.items() for each in _listed(some)]
+        value = [f"{key}={each}" for key, some in value.items() for each in _as_tuple(some)]
+    values = _as_tuple(value)
     kinds = (str, PathLike, pd.DataFrame) if name == "join" else (str,)
-    if not all(isinstance(each, kinds) for each in _listed(value)):
+    if not all(isinstance(each, kinds) for each in values):
         wanted = "a file" if name == "join" else "text"
         raise DataError(f"{name} must be {wanted}, or a list of those, not {value!r}.")
-    return tuple(_listed(value))
+    return values
 
 
-def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [] if value is None else [value]
+def _as_tuple(value: object) -> tuple[object, ...]:
+    if value is None:
+        return ()
+    return tuple(value) if isinstance(value, list | tuple) else (value,)
 
 
-def as_file(source: Any) -> File:
+def as_file(source: object) -> File:
     """A user's table or path, with no options if it has none."""
     if not isinstance(source, pd.DataFrame | str | PathLike):
         hint = " Pass its .data." if hasattr(source, "data") else ""
@@ -128,18 +134,22 @@ def as_file(source: Any) -> File:
     return source if isinstance(source, File) else File(source)
 
 
-def flags_for(option: str, value: Any) -> list[str]:
+def flags_for(option: str, value: object) -> list[str]:
     """One of :class:`File`'s options, as the words of a command."""
     name = option.replace("_", "-")
     if isinstance(value, bool):
-        return [f"--{'' if value else 'no-'}{name}"]
+        return [f"--{name}" if value else f"--no-{name}"]
     return [f"--{name}", str(value)]
 
 
-def how_to_set(option: str, value: Any, beside: bool = False) -> str:
-    """Say how to give one of those options. No flag reaches a file ``beside`` the main one."""
+def how_to_set(option: str, value: object, beside: bool = False) -> str:
+    """Say how to give one of :class:`File`'s options, in Python and at the command line.
+
+    No flag reaches a file that is ``beside`` the main one, so that needs a settings file.
+    """
     if beside:
-        setting = f'{{path = "FILE", {option} = {json.dumps(value, ensure_ascii=False)}}}'
-        return f"toolkit.File(path, {option}={value!r}), or {setting} in a settings file"
-    typed = " ".join(map(quoted, flags_for(option, value)))
-    return f"toolkit.File(path, {option}={value!r}), or {typed}"
+        written = json.dumps(value, ensure_ascii=False)
+        other_way = f'{{path = "FILE", {option} = {written}}} in a settings file'
+    else:
+        other_way = " ".join(map(quoted, flags_for(option, value)))
+    return f"toolkit.File(path, {option}={value!r}), or {other_way}"

@@ -2,65 +2,85 @@
 
 import re
 from collections.abc import Collection
-from contextlib import suppress
 from datetime import date, timedelta
+from typing import NamedTuple
 
+import pandas as pd
 from dateutil.parser import parserinfo
 from dateutil.relativedelta import relativedelta
 from epiweeks import Week
 
-from toolkit.core.data.dates import SERIAL, in_english, parse_day
-
-Span = tuple[date, date]  # the first day and the last
-_YEAR, _GAP = r"(?P<year>(?:19|20)\d\d)", "[-/.,_ ]*"
-_MARKS = {
-    "weeks": "(?:(?:mmwr|epi|iso)[ _-]?)?(?:w|wk|week|kw|s|se)",
-    "months": "m",
-    "quarters": "q",
-}
+from toolkit.core.data.cells import most, sample_of
+from toolkit.core.data.dates import MONTH_NAME, SERIAL, in_english, is_day, parse_day
 
 
-def _either_order(number: str, gap: str = _GAP) -> list[re.Pattern[str]]:
+class Span(NamedTuple):
+    """The first and last days of a period."""
+
+    first: date
+    last: date
+
+
+_YEAR = r"(?P<year>(?:19|20)\d\d)"
+_NUMBER = r"(?P<number>\d\d?)"
+_GAP = "[-/.,_ ]*"
+_WEEK = "(?:(?:mmwr|epi|iso)[ _-]?)?(?:w|wk|week|kw|s|se)"
+
+
+def _with_year(period: str, gap: str = _GAP) -> list[re.Pattern[str]]:
+    """Two patterns: with the year before the period, and with the year after it."""
     return [
-        re.compile(gap.join(parts), re.IGNORECASE) for parts in ((_YEAR, number), (number, _YEAR))
+        re.compile(_YEAR + gap + period, re.IGNORECASE),
+        re.compile(period + gap + _YEAR, re.IGNORECASE),
     ]
 
 
-_NUMBERED = {unit: _either_order(rf"{mark}{_GAP}(?P<n>\d\d?)") for unit, mark in _MARKS.items()}
-_NUMBERED["months"] += _either_order(r"(?P<n>[^\W\d_]{3,})\.?")
-_BARE = [*_either_order(r"(?P<n>\d\d?)", "[-/_ ]"), re.compile(_YEAR + r"\.?(?P<n>\d\d)")]
-_SEASON = re.compile(_YEAR + r"[-/–](?:19|20)?(?P<n>\d\d)")
+# Periods that say what they are: 2021-W14, 2021M04, April 2021 or Q2 2021.
+_EXPLICIT = {
+    "weeks": _with_year(_WEEK + _GAP + _NUMBER),
+    "months": _with_year("m" + _GAP + _NUMBER) + _with_year(r"(?P<number>[^\W\d_]{3,})\.?"),
+    "quarters": _with_year("q" + _GAP + _NUMBER),
+}
+# Periods that could be weeks or months: 2021-04 or 202104.
+_BARE = [*_with_year(_NUMBER, "[-/_ ]"), re.compile(_YEAR + r"\.?(?P<number>\d\d)")]
+_SEASON = re.compile(_YEAR + r"[-/–](?:19|20)?(?P<next_year>\d\d)")
 _RANGE = re.compile(r"(.+?)(?: (?:-|to|through|bis|au) | ?[–—] ?|(?<=\d{4}-\d\d-\d\d)/)(.+)", re.I)
 _TIGHT_RANGE = re.compile(r"([^-]+)-([^-]+)")
 
 
 def _match(patterns: list[re.Pattern[str]], text: str) -> re.Match[str] | None:
-    return next(filter(None, (pattern.fullmatch(text) for pattern in patterns)), None)
+    for pattern in patterns:
+        found = pattern.fullmatch(text)
+        if found:
+            return found
+    return None
+
+
+def _is_season(text: str) -> bool:
+    found = _SEASON.fullmatch(text)
+    return found is not None and (int(found["year"]) + 1) % 100 == int(found["next_year"])
 
 
 def are_seasons(texts: Collection[str]) -> bool:
     """Whether these are like 2018/19, 2019/20 and so on."""
-    found = [_SEASON.fullmatch(text) for text in texts]
-    return len(found) > 1 and all(m and (int(m["year"]) + 1) % 100 == int(m["n"]) for m in found)
+    return len(texts) > 1 and all(map(_is_season, texts))
 
 
 def unit_of(texts: Collection[str], weeks_are_meant: bool = False) -> str | None:
-    """What most of these texts are: weeks, months, quarters or ranges; or None.
+    """What most of these texts are: "weeks", "months", "quarters" or "ranges". None if none.
 
     A bare number beside a year is a month, unless one of them is above 12.
     """
-
-    def mostly(found: list[object]) -> bool:
-        return 2 * sum(map(bool, found)) > len(texts)
-
     bare = [_match(_BARE, text) for text in texts]
-    if mostly([*bare]):
-        return "weeks" if weeks_are_meant or any(m and int(m["n"]) > 12 for m in bare) else "months"
-    for unit, patterns in _NUMBERED.items():
-        if mostly([_match(patterns, text) for text in texts]):
+    if most(bare):
+        highest = max(int(found["number"]) for found in bare if found)
+        return "weeks" if weeks_are_meant or highest > 12 else "months"
+    for unit, patterns in _EXPLICIT.items():
+        if most(_match(patterns, text) for text in texts):
             return unit
-    ranges = [_range(text, "dmy") or _range(text, "mdy") for text in texts]
-    return "ranges" if mostly([*ranges]) else None
+    if most(_range(text, "dmy") or _range(text, "mdy") for text in texts):
+        return "ranges"
+    return None
 
 
 def is_explicit(text: str) -> bool:
@@ -70,40 +90,71 @@ def is_explicit(text: str) -> bool:
 
 def look_like_dates(texts: Collection[str]) -> bool:
     """Whether most of these texts are days or periods, and could not as well be plain numbers."""
-    written = [text for text in texts if not SERIAL.fullmatch(text)]
-    days = sum(any(parse_day(text, order) for order in ("dmy", "mdy")) for text in written)
-    return 2 * days > len(texts) or bool(unit_of(texts))
+    are_days = most(not SERIAL.fullmatch(text) and is_day(text) for text in texts)
+    return are_days or unit_of(texts) is not None
+
+
+def mostly_dates(cells: pd.Series) -> bool:
+    """Whether a column seems to hold days or periods."""
+    return look_like_dates(sample_of(cells))
 
 
 def parse_period(text: str, unit: str, order: str, weeks: str) -> Span | None:
-    """The first and last days of a period. None if the text is not one of these."""
+    """The first and last days of a period. None if the text is not a period of this unit.
+
+    ``order`` is that of the numbers in a date. ``weeks`` is their numbering: "iso" or "mmwr".
+    """
     if unit == "ranges":
         return _range(text, order)
-    if found := _match([*_NUMBERED[unit], *_BARE], text):
-        year, name = int(found["year"]), found["n"]
-        number = int(name) if name.isdigit() else parserinfo().month(in_english(name)) or 0
-        with suppress(ValueError):
-            if unit == "weeks":
-                week = Week(year, number, "iso" if weeks == "iso" else "cdc")
-                return week.startdate(), week.enddate()
-            months = 3 if unit == "quarters" else 1
-            first = date(year, months * (number - 1) + 1, 1)
-            return first, first + relativedelta(months=months) - timedelta(1)
-    return None
+    found = _match(_EXPLICIT[unit] + _BARE, text)
+    if not found:
+        return None
+    written = found["number"]
+    number = int(written) if written.isdigit() else parserinfo().month(in_english(written))
+    if number is None:
+        return None
+    year = int(found["year"])
+    try:
+        if unit == "weeks":
+            week = Week(year, number, "iso" if weeks == "iso" else "cdc")
+            return Span(week.startdate(), week.enddate())
+        months = 3 if unit == "quarters" else 1
+        first = date(year, months * (number - 1) + 1, 1)
+    except ValueError:  # the year has no such period
+        return None
+    return Span(first, first + relativedelta(months=months) - timedelta(days=1))
 
 
 def _range(text: str, order: str) -> Span | None:
-    """Either end may leave out what it shares with the other, as in Jan 4 - 17, 2021."""
-    if not (parts := _RANGE.fullmatch(text) or _TIGHT_RANGE.fullmatch(text)):
+    """A range of days. Either end may leave out what they share, as in Jan 4 - 17, 2021."""
+    ends = _RANGE.fullmatch(text) or _TIGHT_RANGE.fullmatch(text)
+    if not ends:
         return None
-    left, right = (part.strip(" ,") for part in parts.groups())
-    month = "".join(re.findall(r"[^\W\d_]{3,}", left)[:1])
-    if not (last := parse_day(right, order) or (month and parse_day(f"{month} {right}", order))):
+    left = ends[1].strip(" ,")
+    right = ends[2].strip(" ,")
+    month = MONTH_NAME.search(left)
+    last = parse_day(right, order)
+    if month and not last:
+        last = parse_day(f"{month[0]} {right}", order)
+    if not last:
         return None
-    if left.isdigit() and len(left) <= 2:
-        tries = [f"{left} {parserinfo.MONTHS[last.month - 1][0]} {last.year}"]
+    for completed in _completions(left, last):
+        first = parse_day(completed, order)
+        if first and first <= last:
+            return Span(first, last)
+    return None
+
+
+def _completions(start: str, last: date) -> list[str]:
+    """The ways to complete the start of a range, with a month or a year from its last day."""
+    if start.isdigit() and len(start) <= 2:
+        month = parserinfo.MONTHS[last.month - 1][0]
+        return [f"{start} {month} {last.year}"]
+    if MONTH_NAME.search(start):
+        separator = " "
+    elif "." in start:
+        separator = "."
     else:
-        mark = " " if month else "." if "." in left else "/"
-        tries = [left, *(f"{left.rstrip('.')}{mark}{last.year - back}" for back in (0, 1))]
-    firsts = (parse_day(each, order) for each in tries)
-    return next(((first, last) for first in firsts if first and first <= last), None)
+        separator = "/"
+    stem = start.rstrip(".") + separator
+    return [start, f"{stem}{last.year}", f"{stem}{last.year - 1}"]

@@ -1,20 +1,28 @@
-"""The one way in for a user's table. Each step has a file of its own, and runs once, in this order:
+"""The one way in for a user's table.
 
-layout; conditions and reshaping; headers; rows; labels, times and numerals; counts; joining; and
-last totals.
+Each step has a file of its own. They run in this order:
+
+1. ``layout`` finds the table among the file's rows.
+2. ``conditions`` keeps the rows that were asked for, and ``reshaping`` makes the table long.
+3. ``headers`` finds the model's columns.
+4. ``rows`` leaves out the rows that are not one place at one time.
+5. ``labels``, ``times``, ``counts`` and ``numerals`` read the cells.
+6. ``running_totals`` makes new counts, if the user has said that they are cumulative.
+7. ``joining`` adds columns from other files.
+8. ``totals`` finds the areas that are sums of other areas.
 """
 
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import NamedTuple, TypeAlias
 from warnings import catch_warnings
 
 import pandas as pd
 
-from toolkit.core.data import conditions, counts, joining, rows
-from toolkit.core.data.cells import fold, tidy
+from toolkit.core.data import conditions, counts, joining, rows, running_totals
+from toolkit.core.data.cells import fold, most, tidy
 from toolkit.core.data.conditions import Condition
 from toolkit.core.data.file import File, as_file
 from toolkit.core.data.headers import find, holding, select
@@ -22,7 +30,7 @@ from toolkit.core.data.labels import parse_labels
 from toolkit.core.data.layout import open_table
 from toolkit.core.data.numerals import parse_numbers
 from toolkit.core.data.reshaping import reshape
-from toolkit.core.data.table import Column, Kind, Table, kind_among
+from toolkit.core.data.table import PLACE_KINDS, TIME_KINDS, Column, Kind, Request, Table, of_kind
 from toolkit.core.data.times import parse_time
 from toolkit.core.data.totals import settle_totals
 from toolkit.core.errors import DataError, DataWarning
@@ -31,6 +39,15 @@ Source: TypeAlias = pd.DataFrame | File | str | PathLike[str]
 UNDERSTOOD = "uncounted.understood"  # marks a fit's own table, whose doubts have been settled
 _LIKE_A_NUMBER = re.compile(r"[-+−]?(?!0\d)[\d.,' ]*\d(e[-+]?\d+)?", re.IGNORECASE)
 _LIKE_A_DATE = re.compile(r"\d{1,4}([-/. ])(\d\d?|[A-Za-z]{3,9})\1\d{2,4}([ T][\d:]+)?")
+_ROWS_JUDGED = 200  # enough to tell what a column holds
+
+
+class _Roles(NamedTuple):
+    """Our names for a table's place, its time and its counts. It may lack any of them."""
+
+    place: str | None
+    time: str | None
+    counts: list[str]
 
 
 def read_table(
@@ -58,128 +75,171 @@ def read_table(
     known_places
         Names by which to find the column of places, if no header says which it is.
     """
-    file, columns = as_file(source), dict(columns or {})
-    wanted = {column.name: columns.get(column.name, column.name) for column in schema}
-    _refuse_backwards(columns, wanted)
-    table = open_table(file, wanted.values(), beside)
-    settled = bool(table.frame.attrs.get(UNDERSTOOD)) and file is not source
-    if unused := [name for name in columns if name not in wanted]:
+    file = as_file(source)
+    columns = columns or {}
+    headers = {column.name: columns.get(column.name, column.name) for column in schema}
+    _refuse_backwards(columns, headers)
+    table = open_table(file, headers.values(), beside)
+    # A user who wraps a fit's own table in a File wants it looked at afresh.
+    settled = bool(table.frame.attrs.get(UNDERSTOOD)) and not isinstance(source, File)
+    unused = [name for name in columns if name not in headers]
+    if unused:
         table.note(f"Ignored the header given for {unused[0]!r}: this fit has no such column.")
-    if len(known_places) and not find(table, wanted[keys[0]]):
-        wanted[keys[0]] = holding(table, known_places) or keys[0]
-    others = [open_table(_inheriting(each, file), wanted.values(), True) for each in file.join]
-    on_time = _choose_rows(table, others, schema, wanted, keys)
+    if len(known_places) and not find(table, headers[keys[0]]):
+        headers[keys[0]] = holding(table, known_places) or keys[0]
+    request = Request(schema, keys, headers)
+    others = [_open_joined(path, file, request) for path in file.join]
+    on_time = _choose_rows(table, others, request)
 
-    lent = [_lent(other, table, schema, wanted, keys) for other in others]
-    own = [column for column in schema if not any(column in some for some in lent)]
-    select(table, own, wanted, others)
+    loans = [_lent_by(other, table, request) for other in others]
+    own = [column for column in schema if not any(column in lent for lent in loans)]
+    select(table, request._replace(schema=own), others)
     table.keys = tuple(key for key in keys if key in table.frame)
-    _understand(table, own, on_time, unique, settled)
-    for other, some in zip(others, lent, strict=True):
-        _join(table, other, schema, some, wanted, unique)
-    place, time, counted = _roles(table, schema)
-    if place and counted and not settled:
-        size = _first(table, schema, "size") or (
-            "population" if "population" in table.frame else None
-        )
-        settle_totals(table, place, time, counted, size)
-    if time and counted and not settled and not file.cumulative:
-        counts.note_running_totals(table, time, counted)
-    # Sorting on every column makes the result the same for any order of rows, repeats included.
-    frame = table.frame[[column.name for column in schema if column.name in table.frame]]
-    table.frame = frame.sort_values(list(dict.fromkeys([*table.keys, *frame])))
-    table.frame.attrs = {}
+    _understand(table, own, on_time, unique=unique, settled=settled)
+    for other, lent in zip(others, loans, strict=True):
+        _join(table, other, lent, request, unique)
+    if not settled:
+        _look_for_double_counting(table, schema)
+    _sort(table, schema)
     return table
 
 
-def _first(table: Table, schema: Sequence[Column], *kinds: Kind) -> str | None:
-    return next((c.name for c in kind_among(schema, *kinds) if c.name in table.frame), None)
+def _refuse_backwards(columns: Mapping[str, str], our_names: Collection[str]) -> None:
+    for name, header in columns.items():
+        if name not in our_names and header in our_names:
+            raise DataError(
+                f"columns goes from our name to your header: write { {header: name} }, "
+                f"not { {name: header} }."
+            )
 
 
-def _roles(table: Table, schema: Sequence[Column]) -> tuple[str | None, str | None, list[str]]:
-    """The names of a table's place, its time and its counts."""
+def _first(names: list[str]) -> str | None:
+    return names[0] if names else None
+
+
+def _roles(table: Table, schema: Sequence[Column]) -> _Roles:
     keys = [column for column in schema if column.name in table.keys]
-    counted = [column.name for column in kind_among(schema, "count") if column.name in table.frame]
-    return _first(table, keys, "label", "postcode"), _first(table, keys, "date", "period"), counted
+    return _Roles(
+        place=_first(table.names_of(keys, *PLACE_KINDS)),
+        time=_first(table.names_of(keys, *TIME_KINDS)),
+        counts=table.names_of(schema, "count"),
+    )
 
 
-def _choose_rows(
-    table: Table, others: list[Table], schema: Sequence[Column], wanted: Mapping[str, str],
-    keys: Sequence[str],
-) -> list[Condition]:  # fmt: skip
-    """Keep the rows that were asked for, and reshape them. Returns any conditions on time."""
-    texts, headers = table.file.where, [name for each in (table, *others) for name in each.frame]
-    times = {fold(wanted[c.name]): c.name for c in kind_among(schema, "date", "period")}
-    before = {
-        t: c
-        for t, c in conditions.about(table, texts, wanted).items()
-        if fold(c.header) not in times
+def _choose_rows(table: Table, others: list[Table], request: Request) -> list[Condition]:
+    """Keep the rows that were asked for, and reshape the table.
+
+    Returns the conditions on time, under our names. They must wait until the dates have been read.
+    """
+    texts = table.file.where
+    all_headers = [header for each in (table, *others) for header in each.frame]
+    times = {
+        fold(request.headers[column.name]): column.name
+        for column in of_kind(request.schema, *TIME_KINDS)
     }
-    conditions.keep_where(table, list(before.values()))
-    reshape(table, schema, wanted, keys)
-    after = conditions.about(table, [text for text in texts if text not in before], wanted)
-    conditions.keep_where(table, [c for c in after.values() if fold(c.header) not in times])
-    left = [text for text in texts if text not in before | after]
+
+    # A condition may be about a column that reshaping removes, or about one that it makes.
+    found = conditions.about(table, texts, request.headers)
+    before = {text: each for text, each in found.items() if fold(each.header) not in times}
+    conditions.keep_where(table, before.values())
+    reshape(table, request)
+    waiting = [text for text in texts if text not in before]
+    after = conditions.about(table, waiting, request.headers)
+    on_time = []
+    on_others = []
+    for condition in after.values():
+        if fold(condition.header) in times:
+            on_time.append(condition._replace(header=times[fold(condition.header)]))
+        else:
+            on_others.append(condition)
+    conditions.keep_where(table, on_others)
+
+    unused = [text for text in waiting if text not in after]
+    shared = [text for text in texts if text not in after]
     for other in others:
-        found = conditions.about(
-            other, [*(t for t in texts if t not in after), *other.file.where], wanted
-        )
-        left = [text for text in [*left, *other.file.where] if text not in found]
-        conditions.keep_where(other, list(found.values()))
-    conditions.refuse_unused(left, headers, table.source)
-    return [
-        c._replace(header=times[fold(c.header)]) for c in after.values() if fold(c.header) in times
-    ]
+        own = list(other.file.where)
+        found = conditions.about(other, shared + own, request.headers)
+        conditions.keep_where(other, found.values())
+        unused = [text for text in unused + own if text not in found]
+    if unused:
+        raise conditions.names_no_column(unused[0], all_headers, table.source)
+    return on_time
 
 
 def _understand(
-    table: Table, schema: Sequence[Column], on_time: list[Condition], unique: bool, settled: bool
+    table: Table, schema: Sequence[Column], on_time: list[Condition], *, unique: bool, settled: bool
 ) -> None:
     """Turn the cells into names, dates and numbers, with one row for each place and time."""
-    file, present = table.file, [column for column in schema if column.name in table.frame]
-    place, time, counted = _roles(table, schema)
-    _refuse_idle_options(file, time, counted, present)
+    present = [column for column in schema if column.name in table.frame]
+    roles = _roles(table, schema)
+    _refuse_idle_options(table.file, roles, present)
     if not table.frame.empty and not settled:
         rows.drop_named_totals(table)
-        if place and counted:
-            rows.drop_unknown_places(table, place, counted[-1])
+        if roles.place and roles.counts:
+            rows.drop_unknown_places(table, roles.place, roles.counts[-1])
     _require_rows(table)
-    for column in kind_among(present, "label", "postcode"):
-        parse_labels(table, column)
-    dated = [c for c in kind_among(present, "date", "period") if parse_time(table, c)]
-    # The total before the first wanted period is needed to work out that period's count.
-    conditions.keep_where(table, [c for c in on_time if "<" in c.sign or not file.cumulative])
 
-    numeric = [c for c in present if c not in dated and c.kind not in ("label", "postcode")]
-    pers = {column: counts.rate_per(table, column) for column in kind_among(present, "count")}
-    for column, per in pers.items():
-        lenient = replace(column, blank_ok=column.blank_ok or file.cumulative)
-        counts.settle_suppressed(table, lenient, per)
-        numeric[numeric.index(column)] = (
-            replace(lenient, kind="number", least=0) if per else lenient
-        )
-    _require_rows(table)
-    for column in dated:
-        blank = table.frame[column.name].isna() & (not column.blank_ok)
-        table.refuse(blank, column.name, "gives no date", "Fill it in, or remove the row.")
-    parse_numbers(table, numeric)
-    for column, per in pers.items():
-        if per:
-            counts.counts_from_rates(table, column, per)
+    for column in of_kind(present, *PLACE_KINDS):
+        parse_labels(table, column)
+    dated = []
+    for column in of_kind(present, *TIME_KINDS):
+        if parse_time(table, column):
+            dated.append(column)
+    # The running total before the first wanted period is needed to work out that period's count.
+    postponed = [each for each in on_time if table.file.cumulative and "<" not in each.sign]
+    conditions.keep_where(table, [each for each in on_time if each not in postponed])
+    _read_amounts(table, present, dated)
 
     if unique and table.keys:
         rows.refuse_repeats(table, schema)
-        if time and file.week_ending and table.frame[time].dtype.kind == "M":
-            table.frame[time] -= pd.Timedelta(days=6)
-            table.note("Moved each date back six days, to the first day of its week.")
-        if time and table.keys == (time,) and counted:
-            rows.note_mixed_series(table, time)
-    elif measure := _first(table, present, "concentration"):
-        rows.refuse_unlike_repeats(table, measure)
-    if time and file.cumulative:
-        counts.new_counts(table, time, list(pers))
-        conditions.keep_where(table, [c for c in on_time if "<" not in c.sign])
+        if roles.time:
+            _settle_series(table, roles.time, bool(roles.counts))
+    else:
+        measure = _first(table.names_of(present, "concentration"))
+        if measure:
+            rows.refuse_unlike_repeats(table, measure)
+    if roles.time and table.file.cumulative:
+        running_totals.new_counts(table, roles.time, of_kind(present, "count"))
+        conditions.keep_where(table, postponed)
         _require_rows(table)
+
+
+def _read_amounts(table: Table, present: list[Column], dated: list[Column]) -> None:
+    """Read every column that is not names or dates as numbers, and make counts of any rates."""
+    denominators = {column: counts.rate_per(table, column) for column in of_kind(present, "count")}
+    numeric = []
+    for column in present:
+        if column.kind == "count":
+            numeric.append(_prepare_counts(table, column, denominators[column]))
+        elif column not in dated and column.kind not in PLACE_KINDS:
+            numeric.append(column)
+    _require_rows(table)
+    # A row with no date may just have gone as suppressed, so this check comes after that step.
+    for column in dated:
+        if not column.blank_ok:
+            blank = table.frame[column.name].isna()
+            table.refuse(blank, column.name, "gives no date", "Fill it in, or remove the row.")
+    parse_numbers(table, numeric)
+    for column, per in denominators.items():
+        if per:
+            counts.counts_from_rates(table, column, per)
+
+
+def _prepare_counts(table: Table, column: Column, per: float | None) -> Column:
+    """Settle any suppressed counts. Returns the column as its cells should now be read."""
+    if table.file.cumulative:  # a later total makes up for a blank one
+        column = replace(column, blank_ok=True)
+    counts.settle_suppressed(table, column, per)
+    return replace(column, kind="number", least=0) if per else column
+
+
+def _settle_series(table: Table, time: str, has_counts: bool) -> None:
+    """Date each week by its first day, and note a lone series that seems to be several."""
+    if table.file.week_ending and table.frame[time].dtype.kind == "M":
+        table.frame[time] -= pd.Timedelta(days=6)
+        table.note("Moved each date back six days, to the first day of its week.")
+    if has_counts and table.keys == (time,):
+        rows.note_mixed_series(table, time)
 
 
 def _require_rows(table: Table) -> None:
@@ -187,11 +247,9 @@ def _require_rows(table: Table) -> None:
         raise DataError(f"There are no rows of data in {table.source}.")
 
 
-def _refuse_idle_options(
-    file: File, time: str | None, counted: list[str], present: Sequence[Column]
-) -> None:
-    """An option that would be ignored is a sign of a misunderstanding."""
-    if file.cumulative and not (time and counted):
+def _refuse_idle_options(file: File, roles: _Roles, present: Sequence[Column]) -> None:
+    """Refuse an option that would be ignored, since it is a sign of a misunderstanding."""
+    if file.cumulative and not (roles.time and roles.counts):
         raise DataError(
             "cumulative needs counts with dates. For the total on one date, choose that date's "
             "rows with where=, or --where."
@@ -204,76 +262,99 @@ def _refuse_idle_options(
         raise DataError("join_column needs a file to join: join=, or --join.")
 
 
-def _inheriting(source: Any, file: File) -> File:
-    """A file to join. Unless it has options of its own, it writes time as the first does."""
-    if isinstance(source, File):
-        return source
-    return File(source, date_order=file.date_order, weeks=file.weeks)
+def _open_joined(source: Source, main: File, request: Request) -> Table:
+    """Open a file to join. Unless it has its own options, it writes time as the main one does."""
+    if not isinstance(source, File):
+        source = File(source, date_order=main.date_order, weeks=main.weeks)
+    return open_table(source, request.headers.values(), beside=True)
 
 
-def _lent(
-    other: Table, table: Table, schema: Sequence[Column], wanted: Mapping[str, str],
-    keys: Sequence[str],
-) -> list[Column]:  # fmt: skip
-    """The columns that a table lacks, and another has."""
-    lacking = [c for c in schema if c.name not in keys and not find(table, wanted[c.name])]
-    return [column for column in lacking if find(other, wanted[column.name])]
+def _lent_by(other: Table, table: Table, request: Request) -> list[Column]:
+    """The columns that the main table lacks, and the other has."""
+    lent = []
+    for column in request.schema:
+        header = request.headers[column.name]
+        if column.name not in request.keys and not find(table, header) and find(other, header):
+            lent.append(column)
+    return lent
 
 
-def _join(
-    table: Table, other: Table, schema: Sequence[Column], lent: list[Column],
-    wanted: Mapping[str, str], unique: bool,
-) -> None:  # fmt: skip
-    place, time, _ = _roles(table, schema)
+def _join(table: Table, other: Table, lent: list[Column], request: Request, unique: bool) -> None:
+    """Read the ``lent`` columns of another table, and add them to the main one."""
     if not lent:
         raise DataError(
             f"{other.source} has no column that is needed and that {table.source} lacks."
         )
-    names, headers = joining.matching_columns(table, other, place, time)
-    if not headers:
+    place, time, _ = _roles(table, request.schema)
+    names, key_headers = joining.matching_columns(table, other, place, time)
+    if not key_headers:
         raise DataError(f"{other.source} has no column of dates by which to join it.")
-    if place and names is not None:
-        joining.in_our_spelling(table, other, names, headers[place], place)
-    # The places now have our spelling, which must not be mended a second time.
-    keys = [replace(c, kind="label") if c.name == place else c for c in schema if c.name in headers]
-    select(other, [*keys, *lent], {**wanted, **headers})
-    other.keys, other.sheet = tuple(headers), replace(other.sheet, guessed_encoding=False)
-    other.frame = other.frame.drop_duplicates() if unique or time not in headers else other.frame
-    _understand(other, [*keys, *lent], [], unique or time not in headers, True)
+    if place:
+        joining.in_our_spelling(table, other, names, key_headers[place], place)
+
+    # The places now have our spelling, so their zeros and encoding must not be mended again.
+    other.sheet = replace(other.sheet, guessed_encoding=False)
+    keys = [column for column in request.schema if column.name in key_headers]
+    keys = [replace(key, kind="label") if key.name == place else key for key in keys]
+    schema = keys + lent
+    other.keys = tuple(key_headers)
+    select(other, Request(schema, other.keys, request.headers | key_headers))
+    may_repeat = not unique and time in key_headers
+    if not may_repeat:
+        other.frame = other.frame.drop_duplicates()
+    _understand(other, schema, on_time=[], unique=not may_repeat, settled=True)
     table.notes += other.notes
-    joining.merge(table, other, time, not unique)
+    joining.merge(table, other, time, may_repeat)
 
 
-def read_every_column(source: Any, observed: str, labels: Collection[str]) -> Table:
+def _look_for_double_counting(table: Table, schema: Sequence[Column]) -> None:
+    """Look for areas that are sums of other areas, and for counts that are running totals."""
+    place, time, counted = _roles(table, schema)
+    if place and counted:
+        size = _first(table.names_of(schema, "size"))
+        if size is None and "population" in table.frame:
+            size = "population"
+        settle_totals(table, place, time, counted, size)
+    if time and counted and not table.file.cumulative:
+        running_totals.note_running_totals(table, time, counted)
+
+
+def _sort(table: Table, schema: Sequence[Column]) -> None:
+    """Sort on the keys and then on every other column, so that the file's order cannot matter."""
+    names = [column.name for column in schema if column.name in table.frame]
+    others = [name for name in names if name not in table.keys]
+    table.frame = table.frame[names].sort_values(list(table.keys) + others)
+    table.frame.attrs = {}
+
+
+def read_every_column(source: Source, observed: str, labels: Collection[str]) -> Table:
     """Read a whole file in its own order, for a model that has not said which columns it needs.
 
-    A column is of dates or of numbers if most of its cells look so, and is otherwise text.
+    The column ``observed`` is read as numbers and the ``labels`` as text. Any other is of dates or
+    of numbers if most of its cells look so, and is otherwise text.
     """
     file = as_file(source)
     with catch_warnings(action="ignore", category=DataWarning):  # the second reading will say it
-        first_rows = open_table(file, [observed]).frame.head(200)
-    asked, schema = {fold(name): name for name in (observed, *labels)}, []
-    for written, values in first_rows.items():
-        name, kind = asked.get(fold(written), str(written)), "label"
-        cells = [text for text in map(tidy, values) if text]
-        for looks, pattern in (("number", _LIKE_A_NUMBER), ("date", _LIKE_A_DATE)):
-            if name not in labels and 2 * sum(bool(pattern.fullmatch(c)) for c in cells) > len(
-                cells
-            ):
-                kind = looks
+        first_rows = open_table(file, [observed]).frame.head(_ROWS_JUDGED)
+    spellings = {fold(name): name for name in (observed, *labels)}
+    schema = []
+    for header, cells in first_rows.items():
+        name = spellings.get(fold(header), header)
+        kind = "label" if name in labels else _kind_of(cells)
         if name:
-            schema.append(Column(name, "number" if name == observed else kind, blank_ok=True))  # type: ignore[arg-type]
+            schema.append(Column(name, "number" if name == observed else kind, blank_ok=True))
     table = read_table(file, schema, keys=list(labels), unique=False)
-    table.frame = frame = table.frame.sort_index()
-    whole = [c.name for c in schema if c.kind == "number" and (frame[c.name] % 1 == 0).all()]
-    table.frame = frame.astype(dict.fromkeys(whole, "int64"))
+    table.frame = table.frame.sort_index()
+    for name in table.names_of(schema, "number"):
+        if (table.frame[name] % 1 == 0).all():
+            table.frame[name] = table.frame[name].astype("int64")
     return table
 
 
-def _refuse_backwards(columns: Mapping[str, str], wanted: Mapping[str, str]) -> None:
-    for name, header in columns.items():
-        if name not in wanted and header in wanted:
-            raise DataError(
-                f"columns goes from our name to your header: write { {header: name} }, "
-                f"not { {name: header} }."
-            )
+def _kind_of(cells: pd.Series) -> Kind:
+    texts = [text for text in map(tidy, cells) if text]
+    if most(map(_LIKE_A_DATE.fullmatch, texts)):
+        return "date"
+    if most(map(_LIKE_A_NUMBER.fullmatch, texts)):
+        return "number"
+    return "label"

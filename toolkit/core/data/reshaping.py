@@ -1,22 +1,25 @@
 """The step that gives a table one row for each place and time, and one column for each thing."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from toolkit.core.data.cells import each_text, fold, tidy, tidy_column
-from toolkit.core.data.headers import find, mostly_numbers, sample_of, single_columns
+from toolkit.core.data.cells import each_text, fold, mostly_numbers, tidy, tidy_column
+from toolkit.core.data.dates import FIRST_YEAR, LAST_YEAR
+from toolkit.core.data.headers import find, single_columns
 from toolkit.core.data.numerals import rough_numbers
-from toolkit.core.data.periods import look_like_dates
+from toolkit.core.data.periods import look_like_dates, mostly_dates
 from toolkit.core.data.sheets import MOST_ROWS, too_many_rows
-from toolkit.core.data.table import Column, Table, kind_among, some_of
+from toolkit.core.data.table import TIME_KINDS, Column, Request, Table, of_kind, some_of
 from toolkit.core.errors import DataError
 from toolkit.core.shell import command_line
 
+# In a table with a row for each measure, one column has the value and another names the measure.
 _VALUE = re.compile(r"(\w+_)?(value|count|number|amount|n|val|wert|valeur|valor)")
 _METRIC = re.compile(r"(\w+_)?(metric|measure|indicator|variable|statistic)(_name)?")
+# The headers for each part of a date.
 _PARTS = {
     "year": "year|yr|jahr|ann[ée]e|año|ano|anno",
     "quarter": "quarter|qtr|quartal|trimestre",
@@ -24,147 +27,221 @@ _PARTS = {
     "week": "week|wk|woche|kw|semaine|semana",
     "day": "day|date|tag|jour|d[ií]a",
 }
+_RANGES = {
+    "year": (FIRST_YEAR, LAST_YEAR),
+    "month": (1, 12),
+    "day": (1, 31),
+    "week": (1, 53),
+    "quarter": (1, 4),
+}
+_IN_RANGE = 0.9  # of a part's cells; the rest may be blank, or say "Total"
 # The numbers that may follow a year, and what to write between them.
 _AFTER_YEAR = {("month", "day"): "-", ("week",): " week ", ("month",): "M", ("quarter",): "Q"}
 _PREFIX = re.compile(r"^[^\W\d_]+_(?=\d)|^X(?=\d)")  # as in cases_2021-03-01, or R's X2021.03.01
+_YEAR = re.compile(r"(19|20)\d\d")
 
 
-def reshape(
-    raw: Table, schema: Sequence[Column], wanted: Mapping[str, str], keys: Sequence[str]
-) -> None:
+def reshape(raw: Table, request: Request) -> None:
     """Make whichever of the wanted columns the table holds in another shape."""
-    for header in wanted.values():
-        _combine(raw, header, [wanted[c.name] for c in kind_among(schema, "date", "period")])
-    measures = [
-        wanted[c.name] for c in kind_among(schema, "count", "concentration", "number", "size")
-    ]
-    for time in (c for c in kind_among(schema, "date", "period") if c.name in keys):
-        lacking = [header for header in measures if not find(raw, header)]
-        if lacking and not find(raw, wanted[time.name]):
-            several = _naming(raw, lacking) is not None
-            _gather_dates(raw, wanted[time.name], "value" if several else lacking[0])
-        places = [h for key in keys if key != time.name and (h := find(raw, wanted[key]))]
-        needed = time.required or raw.frame.duplicated(places or None).any()
-        _date_from_parts(raw, time, wanted[time.name], needed)
-    required = {wanted[column.name] for column in schema if column.required}
-    if required.intersection(lacking := [header for header in measures if not find(raw, header)]):
-        _spread_metrics(raw, lacking, [h for key in keys if (h := find(raw, wanted[key]))], wanted)
+    for header in request.headers.values():
+        _combine(raw, header, is_time=header in request.headers_of(*TIME_KINDS))
+    for column in of_kind(request.schema, *TIME_KINDS):
+        if column.name in request.keys:
+            _make_time(raw, column, request)
+    lacking = _lacking_measures(raw, request)
+    required = [request.headers[column.name] for column in request.schema if column.required]
+    if any(header in required for header in lacking):
+        _spread_metrics(raw, lacking, request)
 
 
-def _combine(raw: Table, header: str, times: Sequence[str]) -> None:
-    """A header such as ``County+State`` or ``year+week`` stands for those columns together."""
+def _lacking_measures(raw: Table, request: Request) -> list[str]:
+    """The wanted headers of numbers that the table does not have."""
+    measures = request.headers_of("count", "concentration", "number", "size")
+    return [header for header in measures if not find(raw, header)]
+
+
+def _key_headers(raw: Table, request: Request, without: str | None = None) -> list[str]:
+    """The table's own headers for those of the keys that it has."""
+    found = [find(raw, request.headers[key]) for key in request.keys if key != without]
+    return [header for header in found if header]
+
+
+def _make_time(raw: Table, column: Column, request: Request) -> None:
+    """Make the column of times, from headers that are dates or from the parts of a date."""
+    header = request.headers[column.name]
+    lacking = _lacking_measures(raw, request)
+    if lacking and not find(raw, header):
+        several_measures = _naming(raw, lacking) is not None
+        _gather_dates(raw, header, "value" if several_measures else lacking[0])
+    places = _key_headers(raw, request, without=column.name)
+    own = find(raw, header)
+    if own:
+        needed = not mostly_dates(raw.frame[own])
+    else:
+        needed = column.required or raw.frame.duplicated(places or None).any()
+    if needed:
+        _date_from_parts(raw, column, header)
+
+
+def _concatenate(raw: Table, new: str, headers: Sequence[str | None], separator: str) -> None:
+    """Add the column ``new``, which is the texts of other columns written together."""
+    first, *rest = (tidy_column(raw.frame[header]) for header in headers)
+    raw.frame = raw.frame.copy()
+    raw.frame[new] = first.str.cat(rest, sep=separator).astype(object)
+
+
+def _combine(raw: Table, header: str, is_time: bool) -> None:
+    """Make a column such as ``County+State`` or ``year+week``, from those that it names."""
     parts = [find(raw, part) for part in header.split("+")]
-    if len(parts) > 1 and all(parts) and not find(raw, header):
-        first, *rest = (tidy_column(raw.frame[part]) for part in parts)
-        mark = ", " if header not in times else " week " if _is_part(parts[-1], "week") else "-"
-        raw.frame = raw.frame.assign(**{tidy(header): first.str.cat(rest, sep=mark).astype(object)})
+    if len(parts) < 2 or not all(parts) or find(raw, header):
+        return
+    if not is_time:
+        separator = ", "
+    elif _is_part(parts[-1], "week"):
+        separator = " week "
+    else:
+        separator = "-"
+    _concatenate(raw, tidy(header), parts, separator)
 
 
 def _is_part(header: str | None, part: str) -> bool:
     return bool(re.search(rf"(^|_|epi|iso|mmwr|melde)({_PARTS[part]})($|_)", fold(header)))
 
 
-def _part(raw: Table, part: str, low: int, high: int) -> tuple[str, pd.Series] | None:
+def _find_part(raw: Table, part: str) -> str | None:
+    """The header of the column that holds this part of a date, as a number."""
+    low, high = _RANGES[part]
     for header, cells in single_columns(raw.frame).items():
-        if _is_part(str(header), part) and cells.dtype.kind != "M" and mostly_numbers(cells):
+        if _is_part(header, part) and cells.dtype.kind != "M" and mostly_numbers(cells):
             numbers = rough_numbers(raw, cells)
-            if (
-                numbers.between(low, high) & (numbers % 1 == 0)
-            ).mean() > 0.9 and numbers.max() <= high:
-                return str(header), numbers
+            in_range = numbers.between(low, high) & (numbers % 1 == 0)
+            if in_range.mean() > _IN_RANGE and numbers.max() <= high:
+                return header
     return None
 
 
-def _date_from_parts(raw: Table, column: Column, header: str, needed: bool) -> None:
+def _date_from_parts(raw: Table, column: Column, header: str) -> None:
     """Join a year to the week, quarter, month or day that another column numbers."""
     own = find(raw, header)
-    if (own and look_like_dates(sample_of(raw.frame[own]))) or not (own or needed):
+    year = _find_part(raw, "year")
+    if year is None or year == own:
         return
-    if not (year := _part(raw, "year", 1900, 2200)) or year[0] == own:
+    for parts, separator in _AFTER_YEAR.items():
+        headers = [year] + [_find_part(raw, part) for part in parts]
+        # If the user's own column is one of the parts, it must be the finest.
+        if not all(headers) or own not in (None, headers[-1]):
+            continue
+        numbers_allowed = own and column.kind == "period" and raw.file.weeks is None
+        if numbers_allowed and _never_restarts(raw, headers):
+            return
+        named = " and ".join(map(repr, headers))
+        raw.note(f"Made the dates of {raw.source} from its columns {named}.")
+        if parts == ("week",) and re.search("mmwr|epi", fold(headers[-1])):
+            separator = " MMWR week "
+        _concatenate(raw, own or header, headers, separator)
         return
-    limits = {"month": 12, "day": 31, "week": 53, "quarter": 4}
-    found = {part: got for part, high in limits.items() if (got := _part(raw, part, 1, high))}
-    usable = [p for p in _AFTER_YEAR if found.keys() >= set(p) and own in (None, found[p[-1]][0])]
-    if not usable:
-        return
-    parts, mark = usable[0], _AFTER_YEAR[usable[0]]
-    pieces = [year, *(found[part] for part in parts)]
-    coarse = sum(numbers * 100.0**-place for place, (_, numbers) in enumerate(pieces[:-1]))
-    ranges = pieces[-1][1].groupby(coarse).agg(["min", "max"])
-    in_order = (ranges["min"].to_numpy()[1:] > ranges["max"].to_numpy()[:-1]).all()
-    if own and in_order and column.kind == "period" and raw.file.weeks is None:
-        return  # the numbers alone say which period is which
-    first, *rest = (tidy_column(raw.frame[name]) for name, _ in pieces)
-    names = [name for name, _ in pieces]
-    raw.note(f"Made the dates of {raw.source} from its columns {' and '.join(map(repr, names))}.")
-    if parts == ("week",) and re.search("mmwr|epi", fold(names[-1])):
-        mark = " MMWR week "
-    raw.frame = raw.frame.assign(**{own or header: first.str.cat(rest, sep=mark).astype(object)})
+
+
+def _never_restarts(raw: Table, headers: Sequence[str | None]) -> bool:
+    """Whether the last part of a date only rises, and so alone says which period is which."""
+    *coarser, finest = (rough_numbers(raw, raw.frame[header]) for header in headers)
+    ranges = finest.groupby(coarser).agg(["min", "max"])
+    return (ranges["min"] > ranges["max"].shift()).iloc[1:].all()
+
+
+def _is_date_header(name: str) -> bool:
+    return look_like_dates([name]) or bool(_YEAR.fullmatch(name))
 
 
 def _gather_dates(raw: Table, time: str, value: str) -> None:
-    """Turn a column for each date into a row for each."""
-    names = [_PREFIX.sub("", header) for header in raw.frame.columns]
-    dated = np.array(
-        [look_like_dates([name]) or bool(re.fullmatch(r"(19|20)\d\d", name)) for name in names]
-    )
-    if (count := int(dated.sum())) < 2:
+    """Turn a column for each date into a row for each: from wide format to long.
+
+    The dates go under the header ``time``, and the cells under the header ``value``.
+    """
+    wide = raw.frame
+    names = np.array([_PREFIX.sub("", header) for header in wide.columns], dtype=object)
+    dated = np.array([_is_date_header(name) for name in names])
+    count = int(dated.sum())
+    if count < 2:
         return
-    if len(raw.frame) * count > MOST_ROWS:
+    if len(wide) * count > MOST_ROWS:
         raise too_many_rows(f"{raw.source}, with a row for each date,")
     raw.note(
         f"The dates of {raw.source} are columns. Made {count:,} rows from each of its "
-        f"{len(raw.frame):,}."
+        f"{len(wide):,}."
     )
-    wide, long = raw.frame, raw.frame.loc[:, ~dated].iloc[np.arange(len(raw.frame)).repeat(count)]
-    numbers = wide.index if wide.index.dtype.kind == "i" else np.arange(len(wide))
-    raw.stride, dates = count, np.tile(np.array(names, dtype=object)[dated], len(wide))
-    long = long.set_axis((count * np.asarray(numbers)[:, None] + np.arange(count)).ravel())
-    columns = {time: dates, value: wide.loc[:, dated].to_numpy().ravel()}
-    raw.frame = long.assign(**{n: pd.Series(v, long.index, v.dtype) for n, v in columns.items()})
+    positions = np.arange(len(wide))
+    long = wide.loc[:, ~dated].iloc[positions.repeat(count)]
+    # A new row's label, divided by the stride, gives the row of the file that it came from.
+    row_numbers = wide.index.to_numpy() if wide.index.dtype.kind == "i" else positions
+    long.index = (count * row_numbers[:, None] + np.arange(count)).ravel()
+    raw.stride = count
+    cells = wide.loc[:, dated].to_numpy().ravel()
+    raw.frame = long.copy()
+    raw.frame[time] = pd.Series(np.tile(names[dated], len(wide)), long.index, dtype=object)
+    raw.frame[value] = pd.Series(cells, long.index, dtype=cells.dtype)
 
 
 def _naming(raw: Table, headers: Sequence[str]) -> str | None:
-    """The column whose cells name some of these wanted columns."""
-    names = {fold(header) for header in headers}
+    """The header of the column whose cells name some of these wanted columns."""
+    names = set(map(fold, headers))
     for header, cells in single_columns(raw.frame).items():
-        if not mostly_numbers(cells) and names & {*map(fold, cells.unique())}:
-            return str(header)
+        if not mostly_numbers(cells) and names.intersection(map(fold, cells.unique())):
+            return header
     return None
 
 
-def _spread_metrics(
-    raw: Table, lacking: Sequence[str], keys: Sequence[str], wanted: Mapping[str, str]
-) -> None:
-    """Turn a row for each measure into a column for each."""
-    frame, taken = single_columns(raw.frame), {fold(header) for header in wanted.values()}
-    numeric = [name for name in frame if fold(name) not in taken and mostly_numbers(frame[name])]
-    named = [name for name in frame if _VALUE.fullmatch(fold(name)) and fold(name) not in taken]
-    if not (value := next(iter(named or numeric * (len(numeric) == 1)), None)):
+def _value_header(frame: pd.DataFrame, request: Request) -> str | None:
+    """The column of values: one with a header such as "value", or else the only one of numbers."""
+    taken = set(map(fold, request.headers.values()))
+    free = [header for header in frame if fold(header) not in taken]
+    for header in free:
+        if _VALUE.fullmatch(fold(header)):
+            return header
+    numeric = [header for header in free if mostly_numbers(frame[header])]
+    return numeric[0] if len(numeric) == 1 else None
+
+
+def _spread_metrics(raw: Table, lacking: list[str], request: Request) -> None:
+    """Turn a row for each measure into a column for each: a pivot."""
+    keys = _key_headers(raw, request)
+    frame = single_columns(raw.frame)
+    value = _value_header(frame, request)
+    if value is None:
         return
-    if (metric := _naming(raw, lacking)) is None:
-        for header in filter(lambda name: _METRIC.fullmatch(fold(name)), frame):
-            measures = tidy_column(frame[header]).unique()
-            name = next(name for name, theirs in wanted.items() if theirs == lacking[0])
-            flags = ["--column", f"{name}={measures[0]}"]
-            raise DataError(
-                f"{raw.source} has a row for each measure, and column {header!r} names none called "
-                f"{lacking[0]!r}. It names: {some_of(measures, 20)}. Say which is {name}, as in "
-                f"columns={ {name: measures[0]} }, or {command_line(flags)}.",
-                flags,
-            )
+    metric = _naming(raw, lacking)
+    if metric is None:
+        _refuse_other_metrics(raw, lacking[0], request)
         return
     measure = each_text(frame[metric], fold)
-    frame = frame[measure.isin([fold(header) for header in lacking])]
-    measure, ids = measure[frame.index], [tidy_column(frame[key]) for key in keys]
+    measure = measure[measure.isin(list(map(fold, lacking)))]
+    frame = frame.loc[measure.index]
+    identity = [tidy_column(frame[key]) for key in keys]
     # Rows that repeat stay apart, to be explained later.
-    row = frame.groupby([*ids, frame.groupby([*ids, measure]).cumcount()]).ngroup()
-    raw.frame = frame[~row.duplicated()].drop(columns=[metric, value])
+    repeat = frame.groupby([*identity, measure]).cumcount()
+    new_row = frame.groupby([*identity, repeat]).ngroup()
+    raw.frame = frame[~new_row.duplicated()].drop(columns=[metric, value])
     present = [header for header in lacking if (measure == fold(header)).any()]
     for header in present:
         own = measure == fold(header)
-        raw.frame[header] = row[raw.frame.index].map(frame[value][own].set_axis(row[own]))
+        values = frame[value][own].set_axis(new_row[own])
+        raw.frame[header] = new_row[raw.frame.index].map(values)
     raw.note(
         f"{raw.source} has a row for each measure. Took {' and '.join(present)} from its columns "
         f"{metric!r} and {value!r}."
     )
+
+
+def _refuse_other_metrics(raw: Table, lacking: str, request: Request) -> None:
+    """Refuse a table that has a row for each measure, but none with the name that we want."""
+    name = next(name for name, header in request.headers.items() if header == lacking)
+    for header, cells in single_columns(raw.frame).items():
+        if _METRIC.fullmatch(fold(header)):
+            measures = tidy_column(cells).unique()
+            flags = ["--column", f"{name}={measures[0]}"]
+            raise DataError(
+                f"{raw.source} has a row for each measure, and column {header!r} names none called "
+                f"{lacking!r}. It names: {some_of(measures, most=20)}. Say which is {name}, as in "
+                f"columns={ {name: measures[0]} }, or {command_line(flags)}.",
+                flags,
+            )

@@ -4,37 +4,44 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import ArrayLike
 
 from toolkit.core.arguments import nearest
 from toolkit.core.arrays import Array
 from toolkit.core.data.cells import loosely, tidy
-from toolkit.core.data.map_files import features_in, open_map
+from toolkit.core.data.map_files import JsonObject, features_in, open_map
 from toolkit.core.data.table import some_of
 from toolkit.core.errors import DataError
 
-Shapes = Mapping[str, Any] | str | PathLike[str]  # or anything with __geo_interface__
-Ring = Array
+Shapes = Mapping[str, object] | str | PathLike[str]  # or anything with __geo_interface__
+Ring = Array  # of shape (corners, 2)
 Polygon = list[Ring]  # the outline, then any holes
+Note = Callable[[str], object]  # is given each message for the user
+
+_LLOYD_STEPS = 3  # enough to even out the areas of a made-up map, and leave them irregular
+_DECIMALS = 9  # so that the corners which two made-up areas share are equal
+# The factor and the shift that reflect a point in each side of the unit square.
+_MIRRORS = [((-1, 1), (0, 0)), ((-1, 1), (2, 0)), ((1, -1), (0, 0)), ((1, -1), (0, 2))]
 
 
-def feature_collection(areas: Mapping[str, Sequence[Polygon]]) -> dict[str, Any]:
+class _Feature(NamedTuple):
+    labels: Mapping[str, object]  # its id and its properties, one of which is its name
+    polygons: list[Polygon]
+
+
+def feature_collection(areas: Mapping[str, Sequence[Polygon]]) -> dict[str, object]:
     """Write each area's polygons as GeoJSON."""
-    features = [
-        {
-            "type": "Feature",
-            "id": name,
-            "properties": {"name": name},
-            "geometry": {
-                "type": "MultiPolygon",
-                "coordinates": [[ring.tolist() for ring in polygon] for polygon in polygons],
-            },
-        }
-        for name, polygons in areas.items()
-    ]
+    features = []
+    for name, polygons in areas.items():
+        corners = [[ring.tolist() for ring in polygon] for polygon in polygons]
+        geometry = {"type": "MultiPolygon", "coordinates": corners}
+        features.append(
+            {"type": "Feature", "id": name, "properties": {"name": name}, "geometry": geometry}
+        )
     return {"type": "FeatureCollection", "features": features}
 
 
@@ -43,7 +50,7 @@ def read_shapes(
     names: Iterable[str],
     *,
     may_lack: float = 0.0,
-    note: Callable[[str], Any] = lambda _: None,
+    note: Note = lambda _: None,
 ) -> dict[str, list[Polygon]]:
     """The polygons of the named areas, from a map or its file.
 
@@ -58,18 +65,45 @@ def read_shapes(
         Is told of those, and of features that share a name.
     """
     wanted = [str(name) for name in names]
-    source, collection = (
-        (shapes, open_map(Path(shapes)))
-        if isinstance(shapes, str | PathLike)
-        else ("The map", shapes)
-    )
+    features = _read_features(shapes)
+    naming = _choose_naming(features, wanted)
+    areas: dict[str, list[Polygon]] = {}
+    for name, feature in zip(naming, features, strict=True):
+        areas.setdefault(name, []).extend(feature.polygons)
+
+    missing = [name for name in wanted if name not in areas]
+    if len(missing) > may_lack * len(wanted):
+        raise DataError(not_on_map(missing, areas.keys() - wanted))
+    if missing:
+        # Codes that differ by a digit are different places, and not a slip of spelling.
+        unused = {name for name in areas.keys() - wanted if not name.isdigit()}
+        like = nearest(missing[0], unused, likeness=0.8)
+        hint = f" Is {like!r} on the map the same as {missing[0]!r}?" if like else ""
+        note(f"The map has no shape for {some_of(missing)}.{hint}")
+    features_named = Counter(naming)
+    shared = [name for name in wanted if features_named[name] > 1]
+    if shared:
+        note(
+            "Several features of the map share a name, and were taken for one area: "
+            f"{some_of(shared)}. If they are different places, name the areas by their codes."
+        )
+    return {name: areas[name] for name in wanted if name in areas}
+
+
+def _read_features(shapes: Shapes) -> list[_Feature]:
+    """The features of a map that have polygons."""
+    source = "The map"
+    if isinstance(shapes, str | PathLike):
+        source = str(shapes)
+        shapes = open_map(Path(shapes))
     remedy = "Export the areas' boundaries again, as GeoJSON."
+    features = []
     try:
-        features = [
-            ({"id": feature.get("id"), **(feature.get("properties") or {})}, polygons)
-            for feature in features_in(collection)
-            if (polygons := _polygons(feature.get("geometry")))
-        ]
+        for feature in features_in(shapes):
+            polygons = _polygons(feature.get("geometry"))
+            if polygons:
+                properties = feature.get("properties") or {}
+                features.append(_Feature({"id": feature.get("id"), **properties}, polygons))
     except RecursionError:
         raise DataError(f"{source} is nested too deeply to be GeoJSON. {remedy}") from None
     except (ValueError, IndexError, OverflowError) as error:
@@ -78,41 +112,23 @@ def read_shapes(
         features = []
     if not features:
         raise DataError(f"{source} is not a GeoJSON FeatureCollection of polygons. {remedy}")
-    areas: dict[str, list[Polygon]] = {}
-    naming = _choose_naming([labels for labels, _ in features], wanted)
-    for name, (_, polygons) in zip(naming, features, strict=True):
-        areas.setdefault(name, []).extend(polygons)
-    missing = [name for name in wanted if name not in areas]
-    if len(missing) > may_lack * len(wanted):
-        require_on_map(wanted, list(areas))
-    if missing:
-        # Codes that differ by a digit are different places, and not a slip of spelling.
-        unused = {name for name in areas.keys() - set(wanted) if not name.isdigit()}
-        like = nearest(missing[0], unused, 0.8)
-        note(
-            f"The map has no shape for {some_of(missing)}."
-            + f" Is {like!r} on the map the same as {missing[0]!r}?" * bool(like)
-        )
-    features_named = Counter(naming)
-    if shared := [name for name in wanted if features_named[name] > 1]:
-        note(
-            "Several features of the map share a name, and were taken for one area: "
-            f"{some_of(shared)}. If they are different places, name the areas by their codes."
-        )
-    return {name: areas[name] for name in wanted if name in areas}
+    return features
 
 
-def _choose_naming(labels: Sequence[Mapping[str, Any]], wanted: Sequence[str]) -> list[str]:
+def _choose_naming(features: list[_Feature], wanted: Sequence[str]) -> list[str]:
     """Each feature's name, by the property that matches most of the wanted ones."""
-    namings = {
-        key: spelt_like([_as_name(label.get(key)) for label in labels], wanted)
-        for key in dict.fromkeys(key for label in labels for key in label)
-    }
-    matches = {key: len(set(naming).intersection(wanted)) for key, naming in namings.items()}
-    best = max(matches, key=matches.__getitem__)
+    keys = dict.fromkeys(key for feature in features for key in feature.labels)
+    namings = {}
+    matches = {}
+    for key in keys:
+        names = [_as_name(feature.labels.get(key)) for feature in features]
+        namings[key] = spelt_like(names, wanted)
+        matches[key] = len(set(wanted).intersection(namings[key]))
+    best = max(matches, key=lambda key: matches[key])
     for key, naming in namings.items():
-        swapped = {a for a, b in zip(naming, namings[best], strict=True) if a != b}
-        if matches[key] == len(set(wanted)) and swapped.intersection(wanted):
+        pairs = zip(naming, namings[best], strict=True)
+        disputed = {name for name, best_name in pairs if name != best_name}
+        if matches[key] == len(set(wanted)) and disputed.intersection(wanted):
             raise DataError(
                 f"The map's {best!r} and {key!r} both hold the names in the data, but give them to "
                 "different areas. Remove the one that is not the area's name."
@@ -120,62 +136,71 @@ def _choose_naming(labels: Sequence[Mapping[str, Any]], wanted: Sequence[str]) -
     return namings[best]
 
 
-def _as_name(value: Any) -> str:
+def _as_name(value: object) -> str:
     return "" if isinstance(value, list | dict) else tidy(value)
 
 
 def spelt_like(found: list[str], wanted: Sequence[str]) -> list[str]:
-    """Match such names as 2139 and 02139, or ALDER and Alder, where they have no exact match."""
-    unmatched, known = {loosely(name): name for name in sorted({*wanted} - {*found})}, set(wanted)
+    """Respell the found names that match a wanted one only loosely, as 2139 does 02139."""
+    known = set(wanted)
+    unmatched = {loosely(name): name for name in sorted(known.difference(found))}
     return [name if name in known else unmatched.get(loosely(name), name) for name in found]
 
 
-def require_on_map(names: Iterable[str], on_map: Sequence[str]) -> None:
-    """Refuse a name that the map lacks, and suggest the nearest one that it has."""
-    known, names = set(on_map), list(names)
-    missing = [name for name in names if name not in known]
-    if missing:
-        like = nearest(missing[0], sorted(known.difference(names)))
-        hint = f" The nearest name on the map is {like!r}." if like else ""
-        more = f" {len(missing) - 1} more names are missing too." if missing[1:] else ""
-        raise DataError(
-            f"{missing[0]!r} is in the data but not on the map.{hint}{more} "
-            "Spell each name the same way in both."
-        )
+def not_on_map(missing: list[str], unused: Iterable[str]) -> str:
+    """Say that the map lacks these names, and suggest the nearest of its ``unused`` ones."""
+    said = f"{missing[0]!r} is in the data but not on the map."
+    like = nearest(missing[0], sorted(unused))
+    if like:
+        said += f" The nearest name on the map is {like!r}."
+    if len(missing) > 1:
+        said += f" {len(missing) - 1} more names are missing too."
+    return f"{said} Spell each name the same way in both."
 
 
-def _polygons(geometry: Mapping[str, Any] | None) -> list[Polygon]:
-    if geometry and geometry["type"] == "GeometryCollection":
-        return [polygon for part in geometry["geometries"] for polygon in _polygons(part)]
-    if not geometry or geometry["type"] not in ("Polygon", "MultiPolygon"):
+def _polygons(geometry: JsonObject | None) -> list[Polygon]:
+    """The polygons of a GeoJSON geometry. A point or a line has none."""
+    if not geometry:
         return []
-    parts = geometry["coordinates"]
-    parts = [parts] if geometry["type"] == "Polygon" else parts
-    return [[_ring(corners) for corners in part] for part in parts if part]
+    match geometry["type"]:
+        case "GeometryCollection":
+            return [polygon for part in geometry["geometries"] for polygon in _polygons(part)]
+        case "Polygon":
+            parts = [geometry["coordinates"]]
+        case "MultiPolygon":
+            parts = geometry["coordinates"]
+        case _:
+            return []
+    return [list(map(_ring, part)) for part in parts if part]
 
 
-def _ring(corners: Any) -> Ring:
+def _ring(corners: ArrayLike) -> Ring:
     ring = np.asarray_chkfinite(corners, float)
     if ring.ndim != 2 or ring.shape[1] < 2:
         raise ValueError("a ring must be a list of corners")
-    return ring[:, :2]
+    return ring[:, :2]  # without any height
 
 
-def made_up_map(names: Sequence[str], rng: Generator) -> tuple[dict[str, Any], Ring]:
-    """Cut the unit square into irregular areas. Returns the GeoJSON and the areas' centres."""
+def made_up_map(names: Sequence[str], rng: Generator) -> tuple[dict[str, object], Array]:
+    """Cut the unit square into irregular areas, which are the Voronoi cells of random points.
+
+    Returns the GeoJSON, and the areas' centres with shape (areas, 2).
+    """
     from scipy.spatial import Voronoi
 
-    centres = rng.uniform(size=(len(names), 2))
-    for _ in range(3):  # moving each centre to the middle of its cell evens the cells out
+    count = len(names)
+    centres = rng.uniform(size=(count, 2))
+    for _ in range(_LLOYD_STEPS):  # each moves every centre to the middle of its cell
         # Mirror images across the four sides close the outer cells exactly on the square.
         mirrors = [centres * flip + shift for flip, shift in _MIRRORS]
         diagram = Voronoi(np.vstack([centres, *mirrors]))
-        cells = [diagram.vertices[diagram.regions[i]] for i in diagram.point_region[: len(names)]]
+        cells = [diagram.vertices[diagram.regions[i]] for i in diagram.point_region[:count]]
         centres = np.array([cell.mean(axis=0) for cell in cells])
-    order = np.lexsort((centres[:, 0], -np.floor(centres[:, 1] * np.sqrt(len(names)))))
-    rings = [np.vstack([cells[i], cells[i][:1]]).round(9) for i in order]
-    areas = {name: [[ring]] for name, ring in zip(names, rings, strict=True)}
+    # Name the areas as one reads a page: in bands from the top, and from left to right.
+    band = np.floor(centres[:, 1] * np.sqrt(count))
+    order = np.lexsort((centres[:, 0], -band))
+    areas = {}
+    for name, i in zip(names, order, strict=True):
+        closed = np.vstack([cells[i], cells[i][0]])
+        areas[name] = [[closed.round(_DECIMALS)]]
     return feature_collection(areas), centres[order]
-
-
-_MIRRORS = [((-1, 1), (0, 0)), ((-1, 1), (2, 0)), ((1, -1), (0, 0)), ((1, -1), (0, 2))]

@@ -10,21 +10,25 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from toolkit.core.errors import DataError
 
+# A larger file is refused, before it can exhaust a laptop's memory.
 MOST_BYTES = 100_000_000
 MOST_ROWS = 1_000_000
 MOST_COLUMNS = 16_384  # the width of an Excel worksheet
 _DELIMITERS = ",;\t|"
-_MARKS = {
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-Row = tuple[int, Sequence[Any]]
+_BYTES_JUDGED = 400  # to tell UTF-16 that has no byte-order mark
+_GZIP_START = b"\x1f\x8b"
+
+Row = tuple[int, Sequence[object]]  # its number in the file, from 1, and its cells
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ def text_sheets(content: bytes, name: str, encoding: str | None) -> list[Sheet]:
         if len(line) >= MOST_COLUMNS and max(map(line.count, _DELIMITERS)) >= MOST_COLUMNS:
             raise too_many_columns(name)
     return [
-        Sheet(partial(_split, text, delimiter, name), None, delimiter, guessed)
+        Sheet(partial(_split, text, delimiter, name), delimiter=delimiter, guessed_encoding=guessed)
         for delimiter in _DELIMITERS
     ]
 
@@ -77,13 +81,13 @@ def too_big(name: str, limit: int) -> DataError:
 
 
 def read_bytes(path: Path, most: int) -> bytes:
-    """A file's content, unzipped if it is gzip, and refused if it is too big."""
+    """A file's content, unzipped if it is gzip, and refused if it has more than ``most`` bytes."""
     try:
         with path.open("rb") as stream:
             content = stream.read(most + 1)
     except OSError as error:
         raise DataError(f"Cannot open {path}: {error.strerror}.") from error
-    if content.startswith(b"\x1f\x8b") and len(content) <= most:
+    if content.startswith(_GZIP_START) and len(content) <= most:
         try:
             content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(most + 1)
         except (OSError, EOFError, zlib.error) as error:
@@ -95,31 +99,41 @@ def read_bytes(path: Path, most: int) -> bytes:
 
 def decode(content: bytes, name: str, encoding: str | None) -> tuple[str, bool]:
     """The text, and whether its encoding was a guess."""
-    marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
-    start = content[:400]
-    if marked is None and start.count(0) > len(start) / 4:
-        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    known = encoding or _unicode_encoding(content)
+    guessed = False
     try:
-        text, guessed = content.decode(encoding or marked or "utf-8"), False
+        text = content.decode(known or "utf-8")
     except LookupError as error:
         raise DataError(f"There is no text encoding called {encoding!r}.") from error
     except UnicodeError as error:
-        if encoding or marked:
-            raise DataError(
-                f"{name} cannot be read as {encoding or marked} text ({error})."
-            ) from error
+        if known:
+            raise DataError(f"{name} cannot be read as {known} text ({error}).") from error
         text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
         guessed = True
+    # Old programs end a file with Ctrl-Z, or pad it with zeros.
     return text.replace("\ufeff", "").rstrip("\x1a\0"), guessed
 
 
+def _unicode_encoding(content: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the first bytes show it."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # In UTF-16, every second byte of a digit or an English letter is zero.
+    start = content[:_BYTES_JUDGED]
+    if start.count(0) <= len(start) / 4:
+        return None
+    return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+
+
 def _split(text: str, delimiter: str, name: str) -> Iterator[Row]:
+    """Each row of a text, with the number of the line on which it starts."""
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
     number = 1
     try:
         for cells in reader:
-            # An unclosed quote swallows the rows below it into one cell, delimiters and all.
-            if reader.line_num > number and any(_holds_rows(c, delimiter, cells) for c in cells):
+            spans_lines = reader.line_num > number
+            if spans_lines and _has_swallowed_rows(cells, delimiter):
                 raise csv.Error("a quotation mark is never closed")
             yield number, cells
             number = reader.line_num + 1
@@ -130,9 +144,11 @@ def _split(text: str, delimiter: str, name: str) -> Iterator[Row]:
         ) from error
 
 
-def _holds_rows(cell: str, delimiter: str, row: Sequence[str]) -> bool:
-    later_lines = cell.splitlines()[1:]
-    return any(
-        line.count(delimiter) >= max(len(row) - 1, 2) and re.search(r"\d", line)
-        for line in later_lines
-    )
+def _has_swallowed_rows(cells: Sequence[str], delimiter: str) -> bool:
+    """Whether a cell holds rows of data, as it does after a quotation mark that is never closed."""
+    delimiters_in_a_row = max(len(cells) - 1, 2)
+    for cell in cells:
+        for line in cell.splitlines()[1:]:
+            if line.count(delimiter) >= delimiters_in_a_row and re.search(r"\d", line):
+                return True
+    return False

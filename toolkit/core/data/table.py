@@ -2,19 +2,23 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from toolkit.core.data.cells import UNSTORED
+from toolkit.core.data.cells import UNSTORED, tidy_column
 from toolkit.core.data.file import File, flags_for, how_to_set
 from toolkit.core.data.sheets import Sheet
 from toolkit.core.errors import DataError, DataWarning, warn
 
 Kind = Literal["label", "postcode", "count", "size", "number", "date", "period", "concentration"]
+PLACE_KINDS: tuple[Kind, ...] = ("label", "postcode")
+TIME_KINDS: tuple[Kind, ...] = ("date", "period")
+# These keep a message short enough to read.
 _PLACES_NAMED = 5
+_LETTERS_QUOTED = 60
 
 
 @dataclass(frozen=True)
@@ -61,9 +65,21 @@ class Column:
     otherwise: tuple[str, ...] = ()
 
 
-def kind_among(schema: Sequence[Column], *kinds: Kind) -> list[Column]:
+def of_kind(schema: Iterable[Column], *kinds: Kind) -> list[Column]:
     """The columns of these kinds."""
     return [column for column in schema if column.kind in kinds]
+
+
+class Request(NamedTuple):
+    """What a model wants from a file."""
+
+    schema: Sequence[Column]
+    keys: Sequence[str]  # the names of the columns that identify a row
+    headers: dict[str, str]  # the header to look for, under each of our names
+
+    def headers_of(self, *kinds: Kind) -> list[str]:
+        """The headers to look for, for the columns of these kinds."""
+        return [self.headers[column.name] for column in of_kind(self.schema, *kinds)]
 
 
 @dataclass
@@ -104,7 +120,7 @@ class Table:
     ends_week: bool = False
     beside: bool = False
 
-    def how_to_set(self, option: str, value: Any) -> str:
+    def how_to_set(self, option: str, value: object) -> str:
         """Say how to give one of File's options for this table."""
         return how_to_set(option, value, self.beside)
 
@@ -112,27 +128,38 @@ class Table:
         """The user's own header for a column."""
         return self.headers.get(name, name)
 
-    def row(self, label: Any) -> Any:
-        """The number in the user's file of the row with this label in the index."""
-        return label // self.stride if self.stride > 1 and not isinstance(label, str) else label
+    def names_of(self, schema: Iterable[Column], *kinds: Kind) -> list[str]:
+        """The names of the columns of these kinds that this table has."""
+        return [column.name for column in of_kind(schema, *kinds) if column.name in self.frame]
 
-    def keep(self, rows: Any) -> None:
-        """Leave out all rows but these."""
+    def spare_text(self, header: str) -> pd.Series:
+        """One of the file's other columns as text, for the rows that are still in the table."""
+        return tidy_column(self.spare[header].reindex(self.frame.index))
+
+    def row(self, label: int | str) -> int | str:
+        """The number in the user's file of the row with this label in the index."""
+        if self.stride == 1 or isinstance(label, str):
+            return label
+        return label // self.stride
+
+    def keep(self, rows: ArrayLike) -> None:
+        """Keep only the rows where ``rows`` is true."""
         self.frame = self.frame[np.asarray(rows, dtype=bool)].copy()
 
     def place(self, position: int) -> str:
         """Name a row, as in ``row 7 (zip 19104)``."""
-        values = {key: self.frame[key].iloc[position] for key in self.keys}
-        about = ", ".join(
-            f"{key} {show(value)}"
-            for key, value in values.items()
-            if pd.notna(value) and value != ""
-        )
-        return f"row {self.row(self.frame.index[position])}" + (f" ({about})" if about else "")
+        about = []
+        for key in self.keys:
+            value = self.frame[key].iloc[position]
+            if pd.notna(value) and value != "":
+                about.append(f"{key} {show(value)}")
+        row = f"row {self.row(self.frame.index[position])}"
+        return f"{row} ({', '.join(about)})" if about else row
 
     def places(self, rows: ArrayLike) -> str:
         """Name the first few rows where ``rows`` is true, and count the rest."""
-        return listing([self.place(int(i)) for i in np.flatnonzero(rows)[:_PLACES_NAMED]], rows)
+        first_few = np.flatnonzero(rows)[:_PLACES_NAMED].tolist()
+        return listing([self.place(position) for position in first_few], rows)
 
     def refuse(
         self, bad: ArrayLike, column: str, problem: str, remedy: str, flags: Sequence[str] = ()
@@ -144,26 +171,22 @@ class Table:
         """
         if not np.any(bad):
             return
-        first, *others = np.flatnonzero(bad).tolist()
+        first = int(np.argmax(bad))
         value = self.frame[column].iloc[first]
-        if isinstance(value, str):
-            shown = repr(value[:60]) if value.strip() else "the cell"
-        else:
-            shown = "the cell" if pd.isna(value) else show(value)
-        rest = np.isin(np.arange(len(self.frame)), others)
-        if isinstance(value, str) and value == UNSTORED:
-            shown, problem = "the cell", "is a formula with no stored value"
-            remedy, flags = "Open the workbook in a spreadsheet program, and save it.", ()
-        raise DataError(
-            f"In {self.source}, column {self.header(column)!r}, {self.place(first)}: "
-            f"{shown} {problem}. "
-            + (f"The same goes for {self.places(rest)}. " if others else "")
-            + remedy,
-            flags,
-        )
+        fault = f"{_quote(value)} {problem}."
+        if str(value) == UNSTORED:
+            fault = "the cell is a formula with no stored value."
+            remedy = "Open the workbook in a spreadsheet program, and save it."
+            flags = ()
+        others = np.array(bad, dtype=bool)
+        others[first] = False
+        if others.any():
+            fault += f" The same goes for {self.places(others)}."
+        where = f"In {self.source}, column {self.header(column)!r}, {self.place(first)}"
+        raise DataError(f"{where}: {fault} {remedy}", flags)
 
-    def ask(self, bad: ArrayLike, column: str, problem: str, lead: str, **option: Any) -> None:
-        """Refuse those rows, with a remedy that is ``lead`` and then an option of File."""
+    def ask(self, bad: ArrayLike, column: str, problem: str, lead: str, **option: object) -> None:
+        """Refuse any row that is ``bad``. The remedy is ``lead``, and then one option of File."""
         ((name, value),) = option.items()
         flags = [] if self.beside else flags_for(name, value)
         self.refuse(bad, column, problem, f"{lead} {self.how_to_set(name, value)}.", flags)
@@ -183,16 +206,24 @@ class Table:
 def listing(named: Sequence[str], rows: ArrayLike) -> str:
     """Join the names of the first few true ``rows``, and say how many are left."""
     left = int(np.count_nonzero(rows)) - len(named)
-    return ", ".join(named) + (f" and {left:,} more" if left > 0 else "")
+    joined = ", ".join(named)
+    return f"{joined} and {left:,} more" if left > 0 else joined
 
 
-def some_of(names: Iterable[Any], most: int = _PLACES_NAMED) -> str:
+def some_of(names: Iterable[object], most: int = _PLACES_NAMED) -> str:
     """Join the first few names, and say how many are left."""
     every = [str(name) for name in names]
     return listing(every[:most], np.ones(len(every)))
 
 
-def show(value: Any) -> str:
+def _quote(value: object) -> str:
+    """A cell as the subject of a sentence."""
+    if pd.isna(value) is True or not str(value).strip():
+        return "the cell"
+    return repr(value[:_LETTERS_QUOTED]) if isinstance(value, str) else show(value)
+
+
+def show(value: object) -> str:
     """Write a cell's value as a person would."""
     if isinstance(value, pd.Timestamp):
         return value.date().isoformat()

@@ -2,119 +2,146 @@
 
 import re
 from collections.abc import Callable
-from datetime import date
-from typing import Any
+from datetime import date, timedelta
 
 import pandas as pd
 
-from toolkit.core.data.cells import BLANKS, each_text, fold, tidy_column
-from toolkit.core.data.dates import MILLISECONDS, SERIAL, as_date, parse_day
+from toolkit.core.data.cells import cells_where, distinct_texts, fold, is_blank, most, tidy_column
+from toolkit.core.data.dates import MILLISECONDS, SERIAL, as_date, is_day, parse_day
 from toolkit.core.data.periods import are_seasons, is_explicit, parse_period, unit_of
 from toolkit.core.data.table import Column, Table
 
 _ENDS_WEEK = re.compile(r"(week|wk|period).*end|end.*(week|wk|period)|^w/?e$|^end_?date|date_end")
-_AMERICAN = re.compile("mmwr|epi|cdc")
-_STATA = "1960-01-01"
-_PARTIAL = 0.8  # of the usual length. February is 0.9 of January.
+_AMERICAN_WEEKS = re.compile("mmwr|epi|cdc")
+_ISO_WEEK = re.compile(r"\d{4}-?W\d\d?", re.IGNORECASE)
+_STATA_ORIGIN = "1960-01-01"
+_DOUBTFUL_BEFORE = 1970  # Stata's days up to 2030 fall before this year, if read as a spreadsheet's
+_PARTIAL = 0.8  # of the usual length of a period. February is 0.9 of January.
+
+Parser = Callable[[str, str], date | None]  # from a text and an order, such as "dmy", to a day
 
 
 def parse_time(table: Table, column: Column) -> bool:
     """Turn a column's cells into dates, in place, with NaT for blanks.
 
-    Returns False, for a column that may hold numbered periods, if it does.
+    Returns whether they are dates. A column of the kind "period" may hold plain numbers instead.
     """
-    name, cells = column.name, table.frame[column.name]
+    name = column.name
+    cells = table.frame[name]
     if cells.dtype.kind == "M":
         dates = cells.dt.tz_localize(None).dt.normalize()
     else:
-        text = tidy_column(cells)
-        values = [value for value in text.unique() if value.casefold() not in BLANKS]
-        if column.kind == "period" and are_seasons(values):
+        texts = _written(cells)
+        if column.kind == "period" and are_seasons(texts):
             table.note(f"Read each season in column {table.header(name)!r} as its first year.")
-            table.frame[name] = text.str[:4]
+            table.frame[name] = tidy_column(cells).str[:4]
             return False
-        if unit := unit_of(values, table.file.weeks is not None):
-            dates = _periods(table, column, text, values, unit)
-        elif column.kind == "date" or _mostly_days(values) or table.file.date_origin:
-            dates = _days(table, name, text, values)
+        unit = unit_of(texts, weeks_are_meant=table.file.weeks is not None)
+        if unit:
+            dates = _periods(table, column, texts, unit)
+        elif column.kind == "date" or table.file.date_origin or _half_are_days(texts):
+            dates = _days(table, name, texts)
         else:
             return False
     table.frame[name] = dates.astype("datetime64[ns]")  # aligned, if some rows have gone
-    hinted = table.file.week_ending is None and _ENDS_WEEK.search(fold(table.header(name)))
-    table.ends_week = bool(table.file.week_ending or hinted)
+    if table.file.week_ending is None:
+        table.ends_week = bool(_ENDS_WEEK.search(fold(table.header(name))))
+    else:
+        table.ends_week = bool(table.file.week_ending)
     return True
 
 
-def _mostly_days(values: list[str]) -> bool:
-    days = sum(any(parse_day(value, order) for order in ("dmy", "mdy")) for value in values)
-    return 2 * days >= len(values)
+def _written(cells: pd.Series) -> list[str]:
+    """A column's distinct texts, without the blanks."""
+    return [text for text in distinct_texts(cells) if not is_blank(text)]
 
 
-def _days(table: Table, name: str, text: pd.Series, values: list[str]) -> pd.Series:
+def _half_are_days(texts: list[str]) -> bool:
+    return not most(not is_day(text) for text in texts)
+
+
+def _days(table: Table, name: str, texts: list[str]) -> pd.Series:
+    """Read a column of single days, which are written out or are counted from an origin."""
     origin = table.file.date_origin
-    zero = as_date("date_origin", origin or table.sheet.day_zero).date()
+    day_zero = as_date("date_origin", origin or table.sheet.day_zero).date()
 
-    def parse(value: str, order: str) -> date | None:
-        if origin and re.fullmatch(r"\d{1,5}", value):
-            return date.fromordinal(zero.toordinal() + int(value))
-        return parse_day(value, order, zero)
+    def parse(text: str, order: str) -> date | None:
+        if origin and re.fullmatch(r"\d{1,5}", text):
+            return day_zero + timedelta(int(text))
+        return parse_day(text, order, day_zero)
 
-    dates = _in_some_order(table, name, text, values, parse)
-    _refuse_unread(table, name, text, dates)
-    if any(SERIAL.fullmatch(value) or MILLISECONDS.fullmatch(value) for value in values):
-        if origin is None and dates.min().year < 1970:
+    dates = _in_best_order(table, name, texts, parse)
+    _refuse_unread(table, name, dates)
+    if any(SERIAL.fullmatch(text) or MILLISECONDS.fullmatch(text) for text in texts):
+        first = dates.min()
+        if origin is None and first.year < _DOUBTFUL_BEFORE:
             lead = (
-                f"For a spreadsheet's days, give the origin {zero}. For Stata's or SAS's, which "
-                "would be sixty years later, use"
+                f"For a spreadsheet's days, give the origin {day_zero}. For Stata's or SAS's, "
+                "which would be sixty years later, use"
             )
-            problem = f"would be a day in {dates.min().year}"
-            table.ask(dates == dates.min(), name, problem, lead, date_origin=_STATA)
+            problem = f"would be a day in {first.year}"
+            table.ask(dates == first, name, problem, lead, date_origin=_STATA_ORIGIN)
         table.note(
             f"Read the numbers in column {table.header(name)!r} as dates, "
-            f"from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}."
+            f"from {first:%Y-%m-%d} to {dates.max():%Y-%m-%d}."
         )
     return dates
 
 
-def _refuse_unread(table: Table, name: str, text: pd.Series, dates: pd.Series) -> None:
+def _refuse_unread(table: Table, name: str, dates: pd.Series) -> None:
+    unread = dates.isna() & ~cells_where(table.frame[name], is_blank)
     remedy = "Write it with its year, as in 2021-04-03, and write the whole column one way."
-    unread = text[dates.isna()].str.casefold()
-    table.refuse(text.index.isin(unread.index[~unread.isin(BLANKS)]), name, "is not a date", remedy)
+    table.refuse(unread, name, "is not a date", remedy)
 
 
-def _periods(
-    table: Table, column: Column, text: pd.Series, values: list[str], unit: str
-) -> pd.Series:
-    name, header = column.name, table.header(column.name)
-    weeks = table.file.weeks or ("mmwr" if _AMERICAN.search(fold(header + values[0])) else "iso")
+def _periods(table: Table, column: Column, texts: list[str], unit: str) -> pd.Series:
+    """Read a column of periods, each as its first day, or as its last if the column asks."""
+    name = column.name
+    american = _AMERICAN_WEEKS.search(fold(table.header(name) + texts[0]))
+    weeks = table.file.weeks or ("mmwr" if american else "iso")
     other = "iso" if weeks == "mmwr" else "mmwr"
 
-    def day(end: int, weeks: str) -> Callable[[str, str], date | None]:
-        return lambda value, order: (parse_period(value, unit, order, weeks) or (None, None))[end]
+    def first_day(text: str, order: str) -> date | None:
+        span = parse_period(text, unit, order, weeks)
+        return span.first if span else None
 
-    first, last = (_in_some_order(table, name, text, values, day(end, weeks)) for end in (0, 1))
+    def last_day(text: str, order: str) -> date | None:
+        span = parse_period(text, unit, order, weeks)
+        return span.last if span else None
+
+    first = _in_best_order(table, name, texts, first_day)
+    last = _in_best_order(table, name, texts, last_day)
     if unit == "weeks" and first.isna().any():
-        theirs = first.isna() & each_text(text, lambda v: bool(day(0, other)(v, "ymd")))
+        suits_other = cells_where(
+            table.frame[name], lambda text: parse_period(text, unit, "ymd", other)
+        )
         problem = f"is not a week, since that year has only 52 {weeks.upper()} weeks"
-        table.ask(theirs, name, problem, f"If these are {other.upper()} weeks, use", weeks=other)
-    _refuse_unread(table, name, text, first)
-    said = (
-        f"Read column {header!r} as {unit}, each by its {'last' if column.at_end else 'first'} day."
-    )
+        lead = f"If these are {other.upper()} weeks, use"
+        table.ask(first.isna() & suits_other, name, problem, lead, weeks=other)
+    _refuse_unread(table, name, first)
+
+    end = "last" if column.at_end else "first"
+    units = "ranges of dates" if unit == "ranges" else unit
+    said = f"Read column {table.header(name)!r} as {units}, each by its {end} day."
+    plainly_iso = weeks == "iso" and all(map(_ISO_WEEK.fullmatch, texts))
     if unit == "ranges":
-        table.note(said.replace("as ranges", "as ranges of dates"))
-    elif unit == "weeks" and table.file.weeks is None and (weeks != "iso" or not _is_iso(values)):
+        table.note(said)
+    elif unit == "weeks" and table.file.weeks is None and not plainly_iso:
         table.note(
             f"{said} They were taken for {weeks.upper()} weeks. If they are {other.upper()} weeks, "
             f"use {table.how_to_set('weeks', other)}."
         )
-    elif unit == "months" and not is_explicit(values[0]):
+    elif unit == "months" and not is_explicit(texts[0]):
         table.note(f"{said} If they are weeks, use {table.how_to_set('weeks', 'iso')}.")
-    if column.at_end:
-        return last
+    return last if column.at_end else _without_partial_periods(table, first, last)
+
+
+def _without_partial_periods(table: Table, first: pd.Series, last: pd.Series) -> pd.Series:
+    """Leave out a first or last period that is cut short. Returns the first days of the rest."""
     days = (last - first).dt.days + 1
-    edge = (first == first.min()) | (last == last.max())
-    if (partial := edge & (days < _PARTIAL * days.median())).any():
+    at_an_end = (first == first.min()) | (last == last.max())
+    partial = at_an_end & (days < _PARTIAL * days.median())
+    if partial.any():
         table.note(
             f"Left out {table.places(partial)}, since part of a period would look like a low count."
         )
@@ -122,34 +149,38 @@ def _periods(
     return first[~partial]
 
 
-def _is_iso(values: list[str]) -> bool:
-    return all(re.fullmatch(r"\d{4}-?W\d\d?", value, re.IGNORECASE) for value in values)
+def _in_best_order(table: Table, name: str, texts: list[str], parse: Parser) -> pd.Series:
+    """Each row's date, in the order of day, month and year that suits the most of the texts.
 
+    If two orders suit as many and give different dates, the user is asked.
+    """
+    orders = [table.file.date_order] if table.file.date_order else ["dmy", "mdy", "ymd"]
+    readings = pd.DataFrame(index=texts)  # a column of dates for each order
+    for order in orders:
+        days = pd.Series([parse(text, order) for text in texts], index=texts, dtype=object)
+        readings[order] = pd.to_datetime(days)
+    understood = readings.count()
+    possible = [order for order in orders if understood[order] == understood.max()]
 
-def _in_some_order(
-    table: Table, name: str, text: pd.Series, values: list[str], parse: Callable[[str, str], Any]
-) -> pd.Series:
-    """The dates in the one order of day, month and year that suits the most of them."""
-    order = table.file.date_order
-    readings = {
-        way: pd.to_datetime(pd.Series({value: parse(value, way) for value in values}, dtype=object))
-        for way in ([order] if order else ["dmy", "mdy", "ymd"])
-    }
-    most = max(reading.notna().sum() for reading in readings.values())
-    possible = {way: dates for way, dates in readings.items() if dates.notna().sum() == most}
-    spans = {way: dates.max() - dates.min() for way, dates in possible.items()}
+    def spread(order: str) -> pd.Timedelta:
+        return readings[order].max() - readings[order].min()
+
+    def unlikeliness(order: str) -> tuple[bool, pd.Timedelta]:
+        # Months are dated by their first day. Other dates are likelier to lie close together.
+        return readings[order].dt.day.max() > 1, spread(order)
+
     # 13/04/21 could begin with its year. That is worth asking about only if it is the more compact.
-    if len(possible) > 1 and "ymd" in possible and min(spans, key=spans.__getitem__) != "ymd":
-        del possible["ymd"]
-    (way, dates), *others = possible.items()
-    for other_way, other in others:
-        if (differs := dates.notna() & other.notna() & (dates != other)).any():
-            first, second = (f"{d[differs].iloc[0]:%d %B %Y}".lstrip("0") for d in (dates, other))
-            problem = f"could be {first} ({way}) or {second} ({other_way})"
-            # Months are dated by their first day. Other dates are likelier to lie close together.
-            likelier = min(
-                possible, key=lambda each: (possible[each].dt.day.max() > 1, spans[each])
-            )
-            rows = text.isin(dates.index[differs])
+    if "ymd" in possible and min(possible, key=spread) != "ymd":
+        possible.remove("ymd")
+    cells = tidy_column(table.frame[name])
+    order = possible[0]
+    for rival in possible[1:]:
+        both = readings[[order, rival]].dropna()
+        disputed = both[both[order] != both[rival]]
+        if not disputed.empty:
+            one, other = (f"{day.day} {day:%B %Y}" for day in disputed.iloc[0])
+            problem = f"could be {one} ({order}) or {other} ({rival})"
+            likelier = min(possible, key=unlikeliness)
+            rows = cells.isin(disputed.index)
             table.ask(rows, name, problem, "Say which with", date_order=likelier)
-    return dates.reindex(text).set_axis(text.index)
+    return readings[order].reindex(cells).set_axis(cells.index)
