@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 
+from toolkit.core.arrays import Indices
+
 BLANKS = {"", "na", "n/a", "n.a.", "#n/a", "nan", "nat", "null", "none", "missing", *"-–—."}
 # The marks that an agency prints in place of a suppressed count.
 WITHHELD = re.compile(
@@ -63,17 +65,23 @@ def most(answers: Iterable[object]) -> bool:
     return 2 * sum(votes) > len(votes)
 
 
-def tidy_column(cells: pd.Series) -> pd.Series:
-    """Apply :func:`tidy` to a whole column, once for each distinct value."""
+def _factorize(cells: pd.Series) -> tuple[Indices, list[str]]:
+    """Each cell's position in a list of tidy texts, and that list. A long column has few texts."""
     codes, values = pd.factorize(cells)
     texts = [tidy(value) for value in values.tolist()]
     texts.append("")  # a missing cell has the code -1, which picks the last text
+    return codes, texts
+
+
+def tidy_column(cells: pd.Series) -> pd.Series:
+    """Apply :func:`tidy` to a whole column, once for each distinct value."""
+    codes, texts = _factorize(cells)
     return pd.Series(np.array(texts, dtype=object)[codes], index=cells.index, dtype=object)
 
 
 def each_text(cells: pd.Series, function: Callable[[str], object]) -> pd.Series:
-    """Apply a function to each cell's tidy text, once for each distinct text."""
-    codes, texts = pd.factorize(tidy_column(cells))
+    """Apply a function to each cell's tidy text, once for each distinct value."""
+    codes, texts = _factorize(cells)
     results = pd.Series(map(function, texts))
     return results.iloc[codes].set_axis(cells.index)
 
