@@ -11,6 +11,10 @@ from toolkit.cli import main
 from toolkit.core.data.neighbours import read_neighbours
 
 FILES = Path(__file__).parent / "files"
+# The exit statuses of `uncounted fit`.
+NOT_CONVERGED = 3
+CONCERNED = 4
+
 FOUR = {"Areas": "4", "Total cases": "84", "Population": "45,000"}
 CITY = {"Areas": "4", "Total cases": "144", "Population": "34,000"}
 APRIL = FOUR | {"Periods": "3, weekly", "First": "2021-04-05", "Last": "2021-04-19"}
@@ -204,7 +208,7 @@ def test_every_map_gives_the_same_neighbours(name, tolerance):
 )
 def test_settings_as_a_word_processor_saves_them(name, words, tmp_path):
     short = ["--draws", "20", "--warmup", "20", "--out", str(tmp_path / "out")]
-    main(["fit", "pogit", "map_table.csv", "--config", name, *short])
+    assert main(["fit", "pogit", "map_table.csv", "--config", name, *short]) == NOT_CONVERGED
     fit = load(tmp_path / "out" / "fit.nc")
     assert words in repr(fit) + repr(fit.priors)
 
@@ -220,6 +224,6 @@ def test_settings_as_a_word_processor_saves_them(name, words, tmp_path):
 def test_data_that_the_papers_form_cannot_hold_raise_a_concern(
     capsys, tmp_path, name, command, words
 ):
-    options = ["--seed", "1", "--chains", "2", "--out", str(tmp_path / "out")]
-    main(["fit", *command_for(name, command), *options])
+    options = ["--seed", "1", "--chains", "2", "--strict", "--out", str(tmp_path / "out")]
+    assert main(["fit", *command_for(name, command), *options]) == CONCERNED
     assert words in capsys.readouterr().out
