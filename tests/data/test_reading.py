@@ -217,6 +217,15 @@ def test_a_dataframe_is_left_as_it_was():
     pd.testing.assert_frame_equal(frame, before)
 
 
+def test_a_dataframe_may_have_other_columns_that_hold_lists():
+    table = {"zip": ["11111", "22222", "33333"], "cases": [1, 5, 9], "population": [90, 700, 1900]}
+    frame = pd.DataFrame(table).assign(clinics=[["North"], [], {"South": 2}])
+    assert read_table(frame, AREAS, keys=["zip"]).frame.to_dict("list") == table
+    assert frame["clinics"][0] == ["North"]
+    with pytest.raises(DataError, match=r"'cases', row 1.*'\[5\]' is not a number"):
+        read_table(frame.assign(cases=[1, [5], 9]), AREAS, keys=["zip"])
+
+
 def test_limits(read, tmp_path, monkeypatch):
     with pytest.raises(DataError, match="limit of 1,000,000 rows"):
         read(CLEAN + "1,1,1\n" * sheets.MOST_ROWS)

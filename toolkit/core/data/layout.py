@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_hashable
 
 from toolkit.core.arrays import Array
 from toolkit.core.data.cells import NUMERIC, WITHHELD, fold, is_blank, tidy
@@ -75,7 +76,12 @@ def _from_frame(frame: pd.DataFrame) -> pd.DataFrame:
         frame = frame.reset_index(levels)
     if not frame.index.is_unique or frame.index.nlevels > 1:
         frame = frame.reset_index(drop=True)
-    return frame.dropna(how="all").set_axis([tidy(name) for name in frame.columns], axis=1)
+    frame = frame.dropna(how="all").set_axis([tidy(name) for name in frame.columns], axis=1)
+    # Later steps look for a column's distinct values, which fails if a cell holds a list.
+    for position in np.flatnonzero(frame.dtypes == "object"):
+        cells = [cell if is_hashable(cell) else str(cell) for cell in frame.iloc[:, position]]
+        frame.isetitem(position, pd.Series(cells, frame.index, dtype=object))
+    return frame
 
 
 def _first_rows(sheet: Sheet, count: int) -> Iterator[tuple[int, list[str]]]:
