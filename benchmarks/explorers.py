@@ -13,7 +13,7 @@ import json
 import os
 import shutil
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -62,7 +62,7 @@ def _midway(explorer: explorers.Explorer) -> Iterator[list[int]]:
                 yield [*start[:i], (low + high) // 2, *start[i + 1 :]]
 
 
-def errors(shown: dict[str, Any], exact: dict[str, Any]) -> Iterator[float]:
+def errors(shown: Mapping[str, Any], exact: Mapping[str, Any]) -> Iterator[float]:
     """How far each mark is from its place, on average, as a share of its axis or colour bar."""
     for ours, true in zip(shown["panels"], exact["panels"], strict=True):
         for mark, right in zip(ours["marks"], true["marks"], strict=True):

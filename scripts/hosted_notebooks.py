@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from toolkit.course.student_copy.contents import student_names
-from toolkit.course.student_copy.pages import as_bytes, for_student
+from toolkit.course.student_copy.pages import Cell, as_bytes, for_student
 
 BRANCH = "hosted-notebooks"
 # Binder builds its image on one machine and runs it on others. Code that is compiled for a
@@ -36,7 +36,7 @@ def _owner_and_name(address: str) -> str:
 def write_notebooks(folder: Path, address: str) -> None:
     """Write the students' notebooks, each able to install the toolkit for itself on Colab."""
     package, names = f"git+https://github.com/{_owner_and_name(address)}", student_names()
-    install: dict[str, Any] = {
+    install: Cell = {
         "cell_type": "code",
         "id": "install",
         "metadata": {},

@@ -4,7 +4,7 @@ import json
 import posixpath
 import re
 from collections.abc import Mapping
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 from toolkit.course.student_copy.contents import SOURCE
 from toolkit.course.student_copy.directives import as_plain_markdown
@@ -34,6 +34,8 @@ class Cell(TypedDict):
     id: str
     metadata: dict[str, list[str]]
     source: str | list[str]
+    execution_count: NotRequired[int | None]
+    outputs: NotRequired[list[object]]
 
 
 class Notebook(TypedDict):
