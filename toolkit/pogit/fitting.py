@@ -7,24 +7,17 @@ import xarray as xr
 from toolkit.core.data.neighbours import Neighbours
 from toolkit.core.data.reading import Source
 from toolkit.core.inference.beliefs import Found
-from toolkit.core.inference.exhibits import by_share_found
 from toolkit.core.inference.fit import Fit
 from toolkit.core.inference.fitting import complete, draw_prior
-from toolkit.core.inference.model import Model, Report, model_name
+from toolkit.core.inference.model import Model, model_name
 from toolkit.core.inference.options import defaults_by_form
 from toolkit.core.samplers.chains import Run
 
-from .analysis import concerns
-from .analysis.answer import describe
-from .analysis.predictive import (
-    log_likelihood,
-    posterior_predictive,
-)
+from .analysis.predictive import log_likelihood, posterior_predictive
 from .forms import General, Paper
 from .model import Priors
 from .options import Options
-from .plots.estimates import plot_detection, plot_estimates, plot_predictive, plot_ranking
-from .plots.maps import plot_map
+from .report import REPORT, describe
 from .simulation import simulate
 
 
@@ -203,19 +196,7 @@ MODEL: Model[Priors, Options] = Model(
     posterior_predictive=posterior_predictive,
     log_likelihood=log_likelihood,
     describe=describe,
-    report=Report(
-        words=concerns.WORDS,
-        figures=(
-            ("The areas with the most missed cases", plot_ranking),
-            ("The share of cases reported: the posterior against the prior", plot_detection),
-            ("Reported cases against the estimate of all cases", plot_estimates),
-            ("Reported cases against those that the fitted model predicts", plot_predictive),
-        ),
-        map_figure=("Reported and missed cases on the map", plot_map),
-        tables={"share_found": by_share_found},
-        answers=concerns.answers,
-        assumptions=concerns.assumptions,
-    ),
+    report=REPORT,
     example={
         "found": [0.5, 0.85],
         "incidence": ["contacts"],

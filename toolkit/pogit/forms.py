@@ -1,14 +1,13 @@
 """The two forms of the Poisson-logistic model: the steps of a fit, and what may be said of it."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.random import Generator
 
+from toolkit.core.arrays import Array
 from toolkit.core.data.reading import Source
-from toolkit.core.data.table import Table
 from toolkit.core.inference.beliefs import (
     HOW_TO_BE_GENERAL,
     HOW_TO_WIDEN,
@@ -21,17 +20,14 @@ from toolkit.core.memory import require_memory
 from toolkit.core.samplers.chains import Run, sampling_stream
 
 from .analysis.predictive import draws_for_figures, in_batches
-from .counts import draw_counts, draw_poisson
 from .design import TREND_DEGREE, Design
 from .inputs import for_table, read
-from .kernels.density import SLOTS, build_target
-from .kernels.graph import draw_structured
 from .kernels.laplace import first_approximation
-from .kernels.likelihood import EFFECTS
-from .kernels.moves import MOVES, Kept
+from .kernels.state import MOVES, Kept, named_values
 from .model import Priors, in_form
-from .options import ROLES, Options
+from .options import Options
 from .sampler import sample
+from .simulation import draw_counts, draw_parameters, draw_poisson
 
 _CONFLICT = 0.001  # a posterior mean this far into a tail of its prior is worth a note
 _DRIVEN = (
@@ -53,61 +49,58 @@ class Paper(Form[Priors, Options]):
     def require_memory(self, prepared: Prepared[Priors, Options], run: Run) -> None:
         frame = prepared.table.frame
         rows = len(frame)
-        terms = sum(len(getattr(prepared.options, role)) for role in ROLES) + TREND_DEGREE
-        working = rows * (4 * draws_for_figures(rows) + 4 * terms + 8 * run.chains)
-        pilots = run.chains * run.warmup // 2
-        require_memory(
-            run.kept + pilots, 4 * frame["area"].nunique() + 50, rows=rows, working=working
-        )
+        terms = len(prepared.options.covariates) + TREND_DEGREE
+        # These are rough counts of the numbers that are held at once.
+        per_draw = 4 * frame["area"].nunique() + 50
+        per_row = 4 * draws_for_figures(rows) + 4 * terms + 8 * run.chains
+        pilot_draws = run.chains * run.warmup // 2
+        require_memory(run.kept + pilot_draws, per_draw, rows=rows, working=rows * per_row)
 
     def sample(self, prepared: Prepared[Priors, Options], run: Run) -> Sampled:
         design = Design(prepared.table.frame, prepared.options)
-        priors = prepared.priors
-        target, gaussian, log_odds = first_approximation(
-            build_target(design, priors), design, priors
-        )
+        target, gaussian, log_odds = first_approximation(design, prepared.priors)
         kept = sample(target, gaussian, run)
-        stats = xr.Dataset(
+        arrays = _named(kept, design, sampling_stream(run.seed, 1))
+        statistics = xr.Dataset(
             {
                 "acceptance": (("chain", "move"), kept.acceptance.mean(axis=1)),
                 "laplace_log_odds": ("model", log_odds),
             },
             coords={"chain": np.arange(run.chains), "move": np.array(MOVES, dtype=object)},
         )
-        return Sampled(design.label(_named(kept, design, sampling_stream(run.seed, 1))), stats)
+        return Sampled(design.label(arrays), statistics)
 
     def review(self, prepared: Prepared[Priors, Options], posterior: xr.Dataset) -> None:
-        _note_conflict(prepared.table, prepared.priors, posterior)
+        """Note a detection intercept that the counts have pulled far from its prior."""
+        mean = float(posterior["detection_intercept"].mean())
+        if not _CONFLICT < prepared.priors.detection_intercept.cdf(mean) < 1 - _CONFLICT:
+            prepared.table.notes.append(
+                f"detection_intercept came out at {mean:.2f}, far into a tail of its prior. Counts "
+                "move it only through the assumed shape of the detection curve, so the level of "
+                "under-reporting rests on that shape. Compare other families and covariates."
+            )
 
     def draw_prior(
         self, prepared: Prepared[Priors, Options], draws: int, rng: Generator
     ) -> xr.Dataset:
         design = Design(prepared.table.frame, prepared.options)
-        priors = prepared.priors
-        require_memory(draws, len(design.cases) + 3 * len(design.first_rows))
-        drawn = {name: getattr(priors, name).sample(draws, seed=rng) for name in design.scalars}
-        for name, size in design.effects.items():
-            drawn[name] = getattr(priors, name).sample((draws, size), seed=rng)
-        if design.floating:
-            chance = priors.incidence_probability
-            drawn["in_incidence"] = rng.binomial(1, chance, (draws, len(design.floating)))
-        if design.has_map:
-            smooth = draw_structured(design.laplacian, draws, rng)
-            drawn["structured_effect"] = drawn["structured_sd"][:, None] * smooth
-        rough = rng.standard_normal((draws, len(design.first_rows)))
-        drawn["unstructured_effect"] = drawn["unstructured_sd"][:, None] * rough
-        drawn |= in_batches(lambda some: draw_counts(design, some, rng), drawn, len(design.cases))
+        rows = len(design.cases)
+        require_memory(draws, rows + 3 * len(design.first_rows))  # an area has three variables
+        drawn = draw_parameters(design, prepared.priors, draws, rng)
+        drawn |= in_batches(lambda some: draw_counts(design, some, rng), drawn, rows)
         chain = {name: values[None] for name, values in drawn.items()}
-        cases = chain.pop("cases")
-        return design.label(chain, {"cases": cases})
+        cases = design.label_rows({"cases": chain.pop("cases")})
+        return design.label(chain).assign(cases)
 
     def belief(self, fit: Fit[Priors]) -> str:
-        said = belief_in_share(fit, "detection_intercept")
+        sentence = belief_in_share(fit, "detection_intercept")
         names = ", ".join(Options.of(fit).detection)
-        if names:
-            said += f" It also assumes that what bears on reporting ({names}) has no other tie "
-            said += "to cases."
-        return said
+        if not names:
+            return sentence
+        return (
+            f"{sentence} It also assumes that what bears on reporting ({names}) has no other tie "
+            "to cases."
+        )
 
     def remedy(self, fit: Fit[Priors]) -> str:
         steps = [f"Instead, {HOW_TO_BE_GENERAL}."]
@@ -133,32 +126,20 @@ class General(Paper):
             steps.append(_DRIVEN)
         if options.family != "negbin":
             steps.append("Allow for extra noise with family='negbin', or --family negbin.")
-        return " ".join([*steps, HOW_TO_WIDEN])
+        steps.append(HOW_TO_WIDEN)
+        return " ".join(steps)
 
 
-def _named(kept: Kept, design: Design, rng: Generator) -> dict[str, Any]:
-    """The sampler's arrays under the posterior's names."""
-    named: dict[str, Any] = {name: kept.values[..., SLOTS[name]] for name in design.scalars}
-    first = EFFECTS
-    for name, size in design.effects.items():
-        named[name], first = kept.values[..., first : first + size], first + size
+def _named(kept: Kept, design: Design, rng: Generator) -> dict[str, Array]:
+    """The sampler's (chain, draw, ...) arrays under the posterior's names."""
+    named = named_values(design, kept.values)
     if design.floating:
-        named["in_incidence"] = design.models()[kept.model[..., 0].astype(int)].astype("int64")
-    found, missed = np.moveaxis(kept.expected, -1, 0)
-    named["expected_unreported"] = missed * (1 - named.get("zero_inflation", 0.0))
-    named["reported_share"] = found / (found + missed)
+        named["in_incidence"] = design.models()[kept.model]
+    occupied = 1 - named.get("zero_inflation", 0.0)
+    named["expected_unreported"] = occupied * kept.missed
+    named["reported_share"] = kept.found / (kept.found + kept.missed)
     if design.has_map:
         named["structured_effect"] = kept.structured
     named["unstructured_effect"] = kept.unstructured
     named["missed_cases"] = draw_poisson(kept.missed_mean, rng)
     return named
-
-
-def _note_conflict(table: Table, priors: Priors, posterior: xr.Dataset) -> None:
-    mean = float(posterior["detection_intercept"].mean())
-    if not _CONFLICT < priors.detection_intercept.cdf(mean) < 1 - _CONFLICT:
-        table.notes.append(
-            f"detection_intercept came out at {mean:.2f}, far into a tail of its prior. Counts "
-            "move it only through the assumed shape of the detection curve, so the level of "
-            "under-reporting rests on that shape. Compare other families and covariates."
-        )

@@ -25,46 +25,54 @@ _IF_TWICE = (
 
 def read(data: Source, columns: Columns, options: Options) -> Table:
     """Read and check a table with one row for each area and period."""
-    covariates = [*options.incidence, *options.detection, *options.floating]
-    check_covariates(covariates, _OWN_COLUMNS, _IF_TWICE)
+    check_covariates(options.covariates, _OWN_COLUMNS, _IF_TWICE)
     schema = [
         Column("area", "label"),
         Column("date", "period", required=False),
         Column("cases", "count", out_of="population"),
         Column("population", "size"),
-        *(Column(name, "number") for name in covariates),
     ]
+    schema += [Column(name, "number") for name in options.covariates]
     table = read_table(data, schema, keys=["area", "date"], columns=columns)
-    frame = table.frame
-    refuse_constant(table, covariates)
-    # A person can be a case twice, so this is possible, but it is more often a mistake.
-    if (crowded := frame["cases"] > frame["population"]).any():
+    refuse_constant(table, options.covariates)
+    _note_crowded_rows(table)
+    if "date" in table.frame:
+        _note_absent_rows(table)
+    return table
+
+
+def _note_crowded_rows(table: Table) -> None:
+    """A person can be a case twice, so cases can outnumber people. More often it is a mistake."""
+    crowded = table.frame["cases"] > table.frame["population"]
+    if crowded.any():
         table.note(
             f"There are more cases than people in {table.places(crowded)}. Check that the two "
             "columns are not swapped, and that population is not in thousands."
         )
-    if "date" in frame:
-        rows, dates = frame.groupby("area").size(), frame["date"].nunique()
-        if absent := int((dates - rows).sum()):
-            table.note(
-                f"{absent:,} of the {dates * len(rows):,} pairs of area and date have no row, "
-                f"most of all in {rows.idxmin()}. They count as unobserved and are left out of "
-                "every total. If they had no cases, add rows that say 0."
-            )
-    return table
+
+
+def _note_absent_rows(table: Table) -> None:
+    rows_by_area = table.frame.groupby("area").size()
+    possible = table.frame["date"].nunique() * len(rows_by_area)
+    absent = possible - len(table.frame)
+    if absent:
+        table.note(
+            f"{absent:,} of the {possible:,} pairs of area and date have no row, most of all in "
+            f"{rows_by_area.idxmin()}. They count as unobserved and are left out of every total. "
+            "If they had no cases, add rows that say 0."
+        )
 
 
 def for_table(options: Options, table: Table) -> Options:
     """The options with the trend's areas and the map worked out for this table."""
     areas = list(table.frame["area"].unique())
-    trend_areas = _trend_areas(table, areas, list(options.trend_areas), options.trend_in)
-    options = replace(options, trend_areas=trend_areas)
+    options = replace(options, trend_areas=_trend_areas(options, table, areas))
     if options.neighbours is None:
         return options
     pairs = read_neighbours(
         options.neighbours, areas, tolerance=options.map_tolerance, note=table.note
     )
-    return replace(options, neighbours=[list(pair) for pair in pairs])
+    return replace(options, neighbours=pairs)
 
 
 def for_frame(options: Options, frame: pd.DataFrame) -> Options:
@@ -73,16 +81,21 @@ def for_frame(options: Options, frame: pd.DataFrame) -> Options:
         return for_table(options, Table(frame))
 
 
-def _trend_areas(table: Table, areas: list[str], chosen: list[str], trend_in: str) -> list[str]:
+def _trend_areas(options: Options, table: Table, areas: list[str]) -> list[str]:
+    """The areas that have a trend, each once."""
+    chosen = list(options.trend_areas)
     if not chosen:
-        if trend_in != "incidence":
+        if options.trend_in != "incidence":
             raise ValueError(
-                f"trend_in={trend_in!r} needs trend_areas: the areas that have a trend, or 'all'."
+                f"trend_in={options.trend_in!r} needs trend_areas: the areas that have a trend, "
+                "or 'all'."
             )
         return []
     if chosen == ["all"] and "all" not in areas:
         chosen = areas
-    for name in sorted(set(chosen) - set(areas)):
+    unknown = set(chosen).difference(areas)
+    if unknown:
+        name = min(unknown)
         raise DataError(
             f"trend_areas names {name!r}, which is not an area in {table.source}. The nearest "
             f"name there is {nearest(name, areas)!r}."

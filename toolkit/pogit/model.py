@@ -20,7 +20,7 @@ The general form is the same model with other defaults: see `in_form`.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from inspect import signature
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import expit
 
 from toolkit.core.arguments import proportion
-from toolkit.core.arrays import Array
+from toolkit.core.arrays import Array, Mask
 from toolkit.core.inference.beliefs import log_odds_found, require_one_belief
 from toolkit.core.inference.density import Parameters, plain_density
 from toolkit.core.inference.distributions import Beta, Distribution, Exponential, HalfNormal, Normal
@@ -46,7 +46,8 @@ from .design import Design
 from .inputs import for_frame
 from .options import Options
 
-Draws = Mapping[str, Any]  # posterior variables, each with one leading axis of draws
+Draws = Mapping[str, Array]  # posterior variables, each with one leading axis of draws
+_LEAST_OVERDISPERSION = 1e-9  # with less, rounding spoils SciPy's negative binomial
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -103,69 +104,100 @@ class Priors(PriorSet):
 def in_form(priors: Priors, options: Options) -> tuple[Priors, Options]:
     """The priors and the options, with the defaults of the form that they ask for.
 
-    In the general form a belief sets the detection intercept, and no coin puts a floor under a low
-    belief unless the user gives a prior for it.
+    In the general form a belief sets the detection intercept. Guessing puts a floor under
+    detection, which could overrule a low belief, so it is left out unless the user gave its prior.
     """
     if not options.general:
         return with_defaults(priors, {}), options
     require_one_belief(priors, options.found)
-    coin = options.robust and "guessing" in chosen_by_user(priors)
+    robust = options.robust and "guessing" in chosen_by_user(priors)
     priors = with_defaults(priors, {"detection_intercept": log_odds_found(options.found)})
-    return priors, replace(options, robust=coin)
+    return priors, replace(options, robust=robust)
+
+
+def effects_and_sides(design: Design, draws: Draws) -> tuple[Array, Mask]:
+    """Each term's coefficient, and whether it acts on incidence. Both are (draw, term)."""
+    no_terms = np.empty((len(draws["incidence_intercept"]), 0))
+    effects = np.hstack([no_terms] + [draws[name] for name in design.effects])
+    return effects, design.sides(draws.get("in_incidence", no_terms))
 
 
 def rates(design: Design, draws: Draws) -> tuple[Array, Array]:
-    """Incidence and detection, each as (draw, row)."""
-    count = len(draws["incidence_intercept"])
-    effects = np.hstack([np.empty((count, 0)), *(draws[name] for name in design.effects)])
-    on_incidence = design.sides(draws.get("in_incidence", np.empty((count, 0))))
-    area_effect = draws["unstructured_effect"] + draws.get("structured_effect", 0.0)
-    log_rate = (effects * on_incidence) @ design.terms + area_effect[:, design.area]
-    log_odds = (effects * ~on_incidence) @ design.terms + draws["detection_intercept"][:, None]
-    incidence = design.population * np.exp(log_rate + draws["incidence_intercept"][:, None])
-    guessing = draws["guessing"][:, None] if design.robust else 0.0
-    return incidence, guessing / 2 + (1 - guessing) * expit(log_odds)
+    """Incidence (lambda) and detection (pi), each as (draw, row)."""
+    effects, on_incidence = effects_and_sides(design, draws)
+
+    area_effect = draws["unstructured_effect"]
+    if design.has_map:
+        area_effect = area_effect + draws["structured_effect"]
+    log_rate = np.where(on_incidence, effects, 0.0) @ design.matrix
+    log_rate += area_effect[:, design.area]
+    log_rate += draws["incidence_intercept"][:, None]
+    incidence = design.population * np.exp(log_rate)
+
+    log_odds = np.where(on_incidence, 0.0, effects) @ design.matrix
+    log_odds += draws["detection_intercept"][:, None]
+    guessing = draws["guessing"][:, None] if design.options.robust else 0.0
+    detection = guessing / 2 + (1 - guessing) * expit(log_odds)
+    return incidence, detection
 
 
-def log_probability(cases: Any, mean: Array, draws: Draws) -> Array:
-    """The log-likelihood of each row's cases, where ``mean`` is detection times incidence."""
-    if "overdispersion" in draws:
-        size = 1 / np.maximum(draws["overdispersion"][:, None], 1e-9)
-        return stats.nbinom.logpmf(cases, size, size / (size + mean))
-    poisson = stats.poisson.logpmf(cases, mean)
-    if "zero_inflation" in draws:
+def log_probability(design: Design, draws: Draws) -> Array:
+    """The log-likelihood of each row's reported cases, as (draw, row)."""
+    incidence, detection = rates(design, draws)
+    mean = detection * incidence
+    if design.options.family == "negbin":
+        size = 1 / np.maximum(draws["overdispersion"][:, None], _LEAST_OVERDISPERSION)
+        return stats.nbinom.logpmf(design.cases, size, size / (size + mean))
+    poisson = stats.poisson.logpmf(design.cases, mean)
+    if design.options.family == "zip":
         empty = draws["zero_inflation"][:, None]
-        return np.logaddexp(np.log1p(-empty) + poisson, np.where(cases, -np.inf, np.log(empty)))
+        if_occupied = np.log1p(-empty) + poisson
+        if_empty = np.where(design.cases == 0, np.log(empty), -np.inf)
+        return np.logaddexp(if_occupied, if_empty)
     return poisson
+
+
+def _understood(
+    data: pd.DataFrame, priors: Priors | None, arguments: Mapping[str, object]
+) -> tuple[Design, Priors]:
+    """The design and the priors that ``fit`` would make of these arguments."""
+    signature(Options).bind(**arguments)  # which refuses a misspelt name
+    priors, options = in_form(priors or Priors(), Options.among(arguments))
+    return Design(data, for_frame(options, data)), priors
 
 
 @plain_density(Priors, Options, unit="area", time="date")
 def log_density(
-    parameters: Parameters, data: pd.DataFrame, priors: Any = None, **options: Any
+    parameters: Parameters, data: pd.DataFrame, priors: Priors | None = None, **options: object
 ) -> float:
     """The log of prior times likelihood, up to a constant.
 
     The structured effects must sum to zero in each connected part of the map.
     """
-    priors, checked = in_form(priors, Options(**options))
-    design = Design(data, for_frame(checked, data))
-    names = [*design.scalars, *design.effects]
-    total = sum(getattr(priors, name).logpdf(parameters[name]).sum() for name in names)
+    design, priors = _understood(data, priors, options)
 
-    # Each area's own effect, and one that it shares with its neighbours.
+    # The intercepts, the effects of the covariates and the trend, and the other single numbers.
+    total = 0.0
+    for name in [*design.scalars, *design.effects]:
+        total += getattr(priors, name).logpdf(parameters[name]).sum()
+
+    # Each area's own effect, theta.
     theta = parameters["unstructured_effect"]
     total += stats.norm.logpdf(theta, 0, parameters["unstructured_sd"]).sum()
-    if design.has_map:
-        phi, sd = parameters["structured_effect"], parameters["structured_sd"]
-        free = len(phi) - connected_components(design.laplacian)[0]
-        total -= free * np.log(sd) + phi @ design.laplacian @ phi / (2 * sd**2)
-        names.append("structured_effect")
 
-    # The side on which each floating term sits, and then the counts.
+    # The effect that it shares with its neighbours, phi, which is an intrinsic CAR.
+    if design.has_map:
+        phi = parameters["structured_effect"]
+        sd = parameters["structured_sd"]
+        parts, _ = connected_components(design.laplacian)
+        squared_differences = phi @ design.laplacian @ phi  # summed over pairs of neighbours
+        total -= (len(phi) - parts) * np.log(sd) + squared_differences / (2 * sd**2)
+
+    # The side on which each floating term sits.
     if design.floating:
         sides = parameters["in_incidence"]
         total += stats.bernoulli.logpmf(sides, priors.incidence_probability).sum()
-        names.append("in_incidence")
-    one_draw = {name: parameters[name][None] for name in [*names, "unstructured_effect"]}
-    incidence, detection = rates(design, one_draw)
-    return total + log_probability(design.cases, detection * incidence, one_draw).sum()
+
+    # The reported cases, whose mean is detection times incidence: see `rates`.
+    one_draw = {name: value[None] for name, value in parameters.items()}
+    return total + log_probability(design, one_draw).sum()

@@ -3,47 +3,51 @@
 import numpy as np
 
 from tests.models.kernel_views import jacobian
-from toolkit.pogit.design import Design as PogitDesign
-from toolkit.pogit.kernels import density as pogit_density
-from toolkit.pogit.kernels.likelihood import EFFECTS
+from toolkit.pogit.analysis.predictive import design_of
+from toolkit.pogit.kernels.density import log_density_at
+from toolkit.pogit.kernels.state import JUMP, blank, build_target, named_values
 
 
 def view(fit, rng):
-    design = PogitDesign(fit.data, fit.model.options.of(fit))
-    target, k = pogit_density.build_target(design, fit.priors), pogit_density
-    model, areas, size = (
-        rng.integers(len(target.sides)),
-        len(target.graph.order),
-        len(target.parameters),
-    )
-    state, rates = k.blank(target, model)
-    slots, back = target.parameters["slot"], np.argsort(target.graph.order)
+    design = design_of(fit)
+    target = build_target(design, fit.priors)
+    model = rng.integers(len(design.models()))
+    state, rates = blank(target, model)
 
-    def evaluate(x):
-        state.point[:] = x[:size]
-        state.areas[k.MAP_WHITE : k.OWN_WHITE + 1] = x[size:].reshape(2, -1)
-        total = k.log_density_at(target, state, rates, k.JUMP)
-        return total, np.r_[
-            state.values[slots], state.areas[k.STRUCTURED : k.UNSTRUCTURED + 1].ravel()
-        ]
+    # One vector holds the point, and then the two kinds of effect.
+    size = len(target.parameters)
+    areas = len(state.areas)
+    point = slice(size)
+    structured = slice(size, size + areas)
+    unstructured = slice(size + areas, None)
 
-    point = np.where(
-        target.parameters["cubed"], rng.uniform(0.4, 0.9, size), rng.normal(0, 0.5, size)
-    )
-    x = np.r_[point, rng.normal(size=2 * areas)]
-    # The map is triangular. In each connected part, one whitened effect has nothing to move.
-    slopes, middle = jacobian(lambda at: evaluate(at)[1], x), slice(size, size + areas)
-    _, stretches, directions = np.linalg.svd(slopes[middle, middle])
+    def natural(whitened):
+        state.point[:] = whitened[point]
+        state.areas["whitened_structured"] = whitened[structured]
+        state.areas["whitened_unstructured"] = whitened[unstructured]
+        log_density_at(target, state, rates, JUMP)
+        values = state.values[target.parameters["slot"]]
+        return np.r_[values, state.areas["structured"], state.areas["unstructured"]]
+
+    cubed = target.parameters["cubed"]
+    start = np.where(cubed, rng.uniform(0.4, 0.9, size), rng.normal(0, 0.5, size))
+    whitened = np.r_[start, rng.normal(size=2 * areas)]
+    slopes = jacobian(natural, whitened)
+    values = natural(whitened)
+    total = log_density_at(target, state, rates, JUMP)
+
+    # The Jacobian is block triangular. In each connected part, one whitened effect moves nothing.
+    _, stretches, directions = np.linalg.svd(slopes[structured, structured])
     free = areas - len(target.graph.sizes)
-    total, values = evaluate(x)
-    total -= (np.sum((directions[:free] @ x[middle]) ** 2) + np.sum(x[-areas:] ** 2)) / 2
-    total -= np.linalg.slogdet(slopes[:size, :size])[1] + np.log(stretches[:free]).sum()
-    total -= np.log(np.diag(slopes)[-areas:]).sum()
-    parameters = {name: state.values[k.SLOTS[name]] for name in design.scalars}
-    ends = np.cumsum(list(design.effects.values()), dtype=int)
-    parameters |= dict(zip(design.effects, np.split(state.values[EFFECTS:], ends), strict=False))
-    parameters |= {
-        "structured_effect": values[middle][back],
-        "unstructured_effect": values[-areas:][back],
-    }
-    return parameters | {"in_incidence": design.models()[model]}, total
+    total -= np.sum((directions[:free] @ whitened[structured]) ** 2) / 2
+    total -= np.sum(whitened[unstructured] ** 2) / 2
+    total -= np.linalg.slogdet(slopes[point, point])[1]
+    total -= np.log(stretches[:free]).sum()
+    total -= np.log(np.diag(slopes)[unstructured]).sum()
+
+    table_order = np.argsort(target.graph.order)
+    parameters = named_values(design, state.values)
+    parameters["structured_effect"] = values[structured][table_order]
+    parameters["unstructured_effect"] = values[unstructured][table_order]
+    parameters["in_incidence"] = design.models()[model]
+    return parameters, total

@@ -20,7 +20,8 @@ from toolkit.pogit import sampler
 from toolkit.pogit.kernels import graph
 
 # A chain of three areas, a separate pair, and an island.
-AREAS, PAIRS = list("abcdef"), [("a", "b"), ("b", "c"), ("d", "e")]
+AREAS = list("abcdef")
+PAIRS = [("a", "b"), ("b", "c"), ("d", "e")]
 SMALL = pd.DataFrame(
     {
         "area": np.repeat(AREAS, 4),
@@ -52,53 +53,76 @@ VARIANTS = {
 }
 
 
-def weighted_prior_draws(variant, rng, size=300_000):
-    """Prior draws and their likelihoods, from the equations and with dense matrices."""
-    y = SMALL["cases"].to_numpy()
-    shapes = {"incidence_effect": 1, "detection_effect": 1, "floating_effect": 1, "trend": 3}
-    names = ["incidence_intercept", "detection_intercept", "unstructured_sd", *shapes]
-    names += ["guessing", "structured_sd"] * (variant != "plain")
-    names += {"negbin": ["overdispersion"], "zip": ["zero_inflation"]}.get(variant, [])
-    p = {
-        name: getattr(PRIORS, name).sample((size, shapes.get(name, 1)), seed=rng) for name in names
-    }
-    side = p["in_incidence"] = 1 * (rng.random((size, 2)) < 0.4)
-    p["unstructured_effect"] = p["unstructured_sd"] * rng.normal(size=(size, 6))
+def prior_draws(variant, rng, size):
+    """Every parameter as (draw, column), with dense matrices."""
+    widths = {"incidence_effect": 1, "detection_effect": 1, "floating_effect": 1, "trend": 3}
+    names = ["incidence_intercept", "detection_intercept", "unstructured_sd", *widths]
     if variant != "plain":
-        q = np.zeros((6, 6))
-        q[:3, :3], q[3:5, 3:5] = [[1, -1, 0], [-1, 2, -1], [0, -1, 1]], [[1, -1], [-1, 1]]
-        smooth = rng.multivariate_normal(np.zeros(6), np.linalg.pinv(q), size)
-        p["structured_effect"] = p["structured_sd"] * smooth
-    u, v, w = (stats.zscore(SMALL[name].to_numpy(), ddof=1) for name in "uvw")
-    t = (SMALL["date"].to_numpy() - 3) / 2
-    trend = p["trend"] @ [t, (3 * t**2 - 1) / 2, (5 * t**3 - 3 * t) / 2] * (np.arange(24) < 8)
-    floating = p["floating_effect"] * w
-    placed = side[:, :1] * floating + side[:, 1:] * trend
-    area = np.repeat(p["unstructured_effect"] + p.get("structured_effect", 0), 4, axis=1)
-    log_rate = p["incidence_intercept"] + p["incidence_effect"] * u + placed + area
-    incidence, g = SMALL["population"].to_numpy() * np.exp(log_rate), p.get("guessing", 0)
-    log_odds = p["detection_intercept"] + p["detection_effect"] * v + floating + trend - placed
-    found = incidence * (g / 2 + (1 - g) * expit(log_odds))
+        names += ["guessing", "structured_sd"]
     if variant == "negbin":
-        k = 1 / p["overdispersion"]
-        chance, factor = stats.nbinom.pmf(y, k, k / (k + found)), rng.gamma(k + y) / (k + found)
+        names.append("overdispersion")
+    if variant == "zip":
+        names.append("zero_inflation")
+    drawn = {}
+    for name in names:
+        drawn[name] = getattr(PRIORS, name).sample((size, widths.get(name, 1)), seed=rng)
+    drawn["in_incidence"] = (rng.random((size, 2)) < 0.4).astype(int)
+    drawn["unstructured_effect"] = drawn["unstructured_sd"] * rng.normal(size=(size, 6))
+    if variant != "plain":
+        precision = np.zeros((6, 6))
+        precision[:3, :3] = [[1, -1, 0], [-1, 2, -1], [0, -1, 1]]
+        precision[3:5, 3:5] = [[1, -1], [-1, 1]]
+        smooth = rng.multivariate_normal(np.zeros(6), np.linalg.pinv(precision), size)
+        drawn["structured_effect"] = drawn["structured_sd"] * smooth
+    return drawn
+
+
+def expected_cases(drawn):
+    """All cases, and those that are found, as (draw, row), straight from the equations."""
+    u, v, w = (stats.zscore(SMALL[name].to_numpy(), ddof=1) for name in "uvw")
+    time = (SMALL["date"].to_numpy() - 3) / 2
+    legendre = [time, (3 * time**2 - 1) / 2, (5 * time**3 - 3 * time) / 2]
+    trend = drawn["trend"] @ legendre * SMALL["area"].isin(["a", "b"]).to_numpy()
+    floating = drawn["floating_effect"] * w
+    side = drawn["in_incidence"]
+    on_incidence = side[:, :1] * floating + side[:, 1:] * trend
+    on_detection = floating + trend - on_incidence
+
+    area = np.repeat(drawn["unstructured_effect"] + drawn.get("structured_effect", 0), 4, axis=1)
+    log_rate = drawn["incidence_intercept"] + drawn["incidence_effect"] * u + on_incidence + area
+    incidence = SMALL["population"].to_numpy() * np.exp(log_rate)
+    log_odds = drawn["detection_intercept"] + drawn["detection_effect"] * v + on_detection
+    guessing = drawn.get("guessing", 0)
+    return incidence, incidence * (guessing / 2 + (1 - guessing) * expit(log_odds))
+
+
+def weighted_prior_draws(variant, rng, size=300_000):
+    """Prior draws of everything in a posterior, and their likelihoods."""
+    cases = SMALL["cases"].to_numpy()
+    drawn = prior_draws(variant, rng, size)
+    incidence, found = expected_cases(drawn)
+    empty = drawn.get("zero_inflation", 0)
+    if variant == "negbin":
+        shape = 1 / drawn["overdispersion"]
+        chance = stats.nbinom.pmf(cases, shape, shape / (shape + found))
+        factor = rng.gamma(shape + cases) / (shape + found)
     else:
-        empty = p.get("zero_inflation", 0)
-        occupied = (1 - empty) * stats.poisson.pmf(y, found)
-        chance = occupied + empty * (y == 0)
+        occupied = (1 - empty) * stats.poisson.pmf(cases, found)
+        chance = occupied + np.where(cases == 0, empty, 0)
         factor = rng.random(chance.shape) * chance < occupied
-    p["expected_unreported"] = (1 - p.get("zero_inflation", 0)) * (incidence - found).sum(1)[
-        :, None
-    ]
-    p["reported_share"] = (found.sum(axis=1) / incidence.sum(axis=1))[:, None]
-    p["missed_cases"] = rng.poisson((factor * (incidence - found)).reshape(size, 6, 4).sum(axis=2))
-    return p, chance.prod(axis=1)
+    missed = incidence - found
+    drawn["expected_unreported"] = (1 - empty) * missed.sum(axis=1, keepdims=True)
+    drawn["reported_share"] = (found.sum(axis=1) / incidence.sum(axis=1))[:, None]
+    drawn["missed_cases"] = rng.poisson((factor * missed).reshape(size, 6, 4).sum(axis=2))
+    return drawn, chance.prod(axis=1)
 
 
 @cache
 def brute_force(variant, batches=8):
     """Importance sampling. With one batch, rare heavy weights make its own error look too small."""
-    rng, kept, weights = np.random.default_rng(1), [], []
+    rng = np.random.default_rng(1)
+    kept = []
+    weights = []
     for _ in range(batches):
         drawn, likelihood = weighted_prior_draws(variant, rng)
         # To save memory, light draws are thinned and the survivors carry their weight.
@@ -107,7 +131,8 @@ def brute_force(variant, batches=8):
         kept.append({name: values[keep] for name, values in drawn.items()})
         weights.append(np.maximum(likelihood[keep], least))
     pooled = {name: np.concatenate([batch[name] for batch in kept]) for name in kept[0]}
-    return pooled, np.concatenate(weights) / sum(map(np.sum, weights))
+    weights = np.concatenate(weights)
+    return pooled, weights / weights.sum()
 
 
 def weighted_mean(values, weights):
@@ -125,11 +150,13 @@ def compare(fit, variant):
     drawn, weights = brute_force(variant)
     assert set(drawn) == set(fit.posterior) and 1 / (weights**2).sum() > 1000
     values = np.hstack([drawn[name] for name in fit.posterior])
-    differences, errors = [], []
+    differences = []
+    errors = []
     centres = fit.posterior.mean(("chain", "draw"))
     squares = (values - flatten(centres.expand_dims(["chain", "draw"]))[1].ravel()) ** 2
     for ours, theirs in ((fit.posterior, values), ((fit.posterior - centres) ** 2, squares)):
-        summary, (mean, error) = toolkit.summarise(ours), weighted_mean(theirs, weights)
+        summary = toolkit.summarise(ours)
+        mean, error = weighted_mean(theirs, weights)
         varies = summary["sd"] > 1e-9  # an island has no structured effect
         differences.append((summary["mean"] - mean)[varies])
         errors.append(np.hypot(summary["mcse_mean"], error)[varies])
@@ -172,9 +199,8 @@ def test_hidden_counts_add_up_to_the_samplers_totals(variant):
 @pytest.mark.parametrize("variant", ["poisson", "negbin", "zip"])
 def test_the_likelihood_is_that_of_the_predictive_draws(variant):
     fit = small_fit(variant)
-    repeated = pogit.posterior_predictive(fit, seed=1)["cases"] == SMALL[
-        "cases"
-    ].to_numpy().reshape(6, 4)
+    cases = SMALL["cases"].to_numpy().reshape(6, 4)
+    repeated = pogit.posterior_predictive(fit, seed=1)["cases"] == cases
     gaps = toolkit.summarise(xr.Dataset({"gap": repeated - np.exp(fit.model.log_likelihood(fit))}))
     assert_within_error(gaps["mean"], gaps["mcse_mean"])
 
@@ -238,8 +264,14 @@ def test_without_evidence_bounded_parameters_keep_their_priors():
 @pytest.fixture
 def repeats(monkeypatch):
     """How often each run of chains made each move."""
-    made, original = [], sampler.sample_chains
-    monkeypatch.setattr(sampler, "sample_chains", lambda *a: made.append(a[3]) or original(*a))
+    made = []
+    original = sampler.sample_chains
+
+    def watched(target, gaussian, steps, repeats, run):
+        made.append(repeats)
+        return original(target, gaussian, steps, repeats, run)
+
+    monkeypatch.setattr(sampler, "sample_chains", watched)
     return made
 
 
@@ -262,7 +294,7 @@ def test_a_run_that_mixes_badly_is_followed_by_a_more_thorough_one(monkeypatch, 
 
 def test_bad_mixing_is_told_from_good():
     values = np.random.default_rng(1).normal(size=(4, 600, 2))
-    model = np.zeros((4, 600, 1))
+    model = np.zeros((4, 600), dtype=int)
     assert not sampler.mixed_badly(values, model)
     assert sampler.mixed_badly(values.cumsum(axis=1), model)
     model[0] = 1
@@ -273,11 +305,13 @@ def test_the_sparse_factor_is_the_dense_one_and_stays_sparse():
     sim = pogit.simulate(400, days=1, seed=1)
     q = laplacian(sim.options["neighbours"], sim.data["area"])
     pattern = graph.build_graph(q)
-    diagonal, factor, pivots = np.linspace(0.1, 2, 400), np.empty(len(pattern.row)), np.empty(400)
+    diagonal = np.linspace(0.1, 2, 400)
+    factor = np.empty(len(pattern.row))
+    pivots = np.empty(400)
     graph.factorise(pattern, diagonal, factor, pivots)
     renumbered = q.toarray()[np.ix_(pattern.order, pattern.order)]
     dense = np.linalg.cholesky(renumbered + np.diag(diagonal))
-    columns = np.repeat(np.arange(400), np.diff(pattern.start).astype(int))
+    columns = np.repeat(np.arange(400), np.diff(pattern.column_start).astype(int))
     np.testing.assert_allclose(factor, dense[pattern.row, columns], atol=1e-12)
     np.testing.assert_allclose(pivots, np.diag(dense) ** 2)
     assert len(factor) < 20 * 400
@@ -302,7 +336,8 @@ def test_victorias_trend_is_in_incidence():
 @needs_data("victoria")
 def test_victoria_matches_the_published_summaries():
     victoria = toolkit.datasets.victoria()
-    data, areas = victoria.data, victoria.data.groupby("area").first()
+    data = victoria.data
+    areas = data.groupby("area").first()
     assert (len(data), len(areas), len(victoria.neighbours)) == (79 * 73, 79, 202)
     published = {
         "cases": (0, [13, 1, 32]),

@@ -21,14 +21,17 @@ def lorenz(amounts: ArrayLike, *, population: ArrayLike | None = None) -> pd.Dat
         The curve's corners, from (0, 0) to (1, 1): ``holders`` and ``share``.
     """
     held = np.asarray(amounts, dtype=float)
-    if held.ndim != 1 or not (np.isfinite(held).all() and (held >= 0).all() and held.sum() > 0):
+    usable = np.isfinite(held) & (held >= 0)
+    if held.ndim != 1 or not usable.all() or held.sum() == 0:
         raise ValueError("amounts must be a list of numbers, none blank or negative, not all 0.")
     people = np.ones(len(held)) if population is None else np.asarray(population, dtype=float)
-    if people.shape != held.shape or not (np.isfinite(people).all() and (people > 0).all()):
+    usable = np.isfinite(people) & (people > 0)
+    if people.shape != held.shape or not usable.all():
         raise ValueError("population must hold one number above 0 for each of the amounts.")
-    order = np.argsort(held / people, kind="stable")
-    columns = {"holders": people, "share": held}
-    return pd.DataFrame({k: np.append(0, x[order].cumsum() / x.sum()) for k, x in columns.items()})
+    worst_first = np.argsort(held / people, kind="stable")
+    holders = people[worst_first].cumsum() / people.sum()
+    share = held[worst_first].cumsum() / held.sum()
+    return pd.DataFrame({"holders": np.append(0, holders), "share": np.append(0, share)})
 
 
 def gini(amounts: ArrayLike, *, population: ArrayLike | None = None) -> float:
