@@ -29,6 +29,25 @@ def close_figures():
     plt.close("all")
 
 
+def pixels(ax):
+    ax.figure.canvas.draw()
+    return np.array(ax.figure.canvas.buffer_rgba())
+
+
+def line_called(ax, label):
+    (line,) = [line for line in ax.lines if line.get_label() == label]
+    return line
+
+
+def names_on(ax):
+    return [label.get_text() for label in ax.get_yticklabels()]
+
+
+def counts_in_predictive_plot(fit):
+    inside, _, outside, *_ = pogit.plot_predictive(fit).lines
+    return sorted([*inside.get_ydata(), *outside.get_ydata()])
+
+
 def test_a_simulated_file_converges_with_no_options(tmp_path):
     pogit.simulate(seed=1).data.to_csv(tmp_path / "cases.csv", index=False)
     fit = pogit.fit(tmp_path / "cases.csv", max_draws=4000, seed=1)
@@ -53,7 +72,7 @@ def test_a_saved_fit_can_be_repeated_and_analysed(tmp_path):
     for analysis in (pogit.model_probabilities, pogit.rank_areas):
         pd.testing.assert_frame_equal(analysis(loaded), analysis(fitted()))
     for _, plot in loaded.model.report.figures:
-        assert plot(loaded).has_data()
+        np.testing.assert_array_equal(pixels(plot(loaded)), pixels(plot(fitted())))
 
 
 def test_structured_effects_sum_to_zero_in_each_part():
@@ -77,8 +96,13 @@ def test_thin_tables_fit_and_plot(data, family):
     fit = pogit.fit(data, family=family, **QUICK)
     assert all(np.isfinite(values).all() for values in fit.posterior.values())
     assert len(pogit.rank_areas(fit)) == data["area"].nunique()
-    for plot in (pogit.plot_predictive, pogit.plot_estimates, pogit.plot_shortfall):
-        assert plot(fit).get_xlabel()
+    assert counts_in_predictive_plot(fit) == sorted(data["cases"])
+    reported, estimated = pogit.plot_estimates(fit).lines[0].get_xydata().T
+    np.testing.assert_allclose(reported, 1e5 * data["cases"] / data["population"])
+    assert (estimated >= reported).all()
+    shortfall = pogit.plot_shortfall(fit)
+    rows_in_bars = sum(bar.get_height() for bar in shortfall.patches)
+    assert shortfall.get_title().endswith(f": {rows_in_bars:.0f} of {len(data)} rows")
 
 
 def test_a_single_period_needs_no_date():
@@ -86,7 +110,12 @@ def test_a_single_period_needs_no_date():
     fit = pogit.fit(data, neighbours=SIM.shapes, max_draws=4000, seed=1)
     assert fit.converged
     assert fit.model.log_likelihood(fit).dims == ("chain", "draw", "area")
-    assert len(pogit.plot_map(fit, SIM.shapes)) == 2
+    reported, missed = pogit.plot_map(fit, SIM.shapes)
+    assert reported.get_title() == f"Reported: {data['cases'].sum():,}"
+    mean_missed = fit.posterior["missed_cases"].sum("area").mean().item()
+    assert float(missed.get_title().removeprefix("Missed: ").replace(",", "")) == pytest.approx(
+        mean_missed, abs=0.501
+    )
     for call in (pogit.plot_series, lambda f: pogit.rank_areas(f, start="2021-09-01")):
         with pytest.raises(ValueError, match="no dates"):
             call(fit)
@@ -97,7 +126,7 @@ def test_absent_rows_are_announced_and_left_blank():
         fit = pogit.fit(SIM.data.drop([3, 20]), **QUICK)
     blank = pogit.hidden_counts(fit, seed=1)["true_cases"].isnull().any(("chain", "draw"))
     assert np.flatnonzero(blank).tolist() == [3, 20]
-    assert pogit.plot_predictive(fit).has_data()
+    assert counts_in_predictive_plot(fit) == sorted(SIM.data["cases"].drop([3, 20]))
 
 
 def test_order_units_and_headers_do_not_matter():
@@ -179,7 +208,8 @@ def test_the_ranking_sums_the_hidden_counts_of_its_dates():
 
 
 def test_gini_is_half_the_relative_mean_difference():
-    amounts, people = np.array([0, 3, 1, 8, 3]), np.array([2, 1, 4, 3, 1])
+    amounts = np.array([0, 3, 1, 8, 3])
+    people = np.array([2, 1, 4, 3, 1])
     for ours, each in (
         (pogit.gini(amounts), amounts),
         (pogit.gini(amounts, population=people), np.repeat(amounts / people, people)),
@@ -189,7 +219,8 @@ def test_gini_is_half_the_relative_mean_difference():
 
 
 def test_the_maps_shade_each_area_by_its_rate():
-    fit, areas = fitted(), SIM.data.groupby("area")
+    fit = fitted()
+    areas = SIM.data.groupby("area")
     reported = 1e5 * areas["cases"].sum() / areas["population"].first()
     left, right = pogit.plot_map(fit, SIM.shapes, panels=["reported", "estimated"])
     shaded = [np.sort(panel.collections[0].get_array()) for panel in (left, right)]
@@ -203,21 +234,44 @@ def test_the_maps_shade_each_area_by_its_rate():
     np.testing.assert_allclose(sum(panel.collections[0].get_array() for panel in above), reported)
 
 
-def test_every_figure_draws_whatever_the_names():
+def test_a_dollar_sign_in_a_name_starts_no_formula():
     data = SIM.data.replace("Area 01", r"$\oops$").rename(columns={"tests": r"$\bad$"})
     fit = pogit.fit(data, floating=[r"$\bad$"], trend_areas="all", **QUICK)
-    drawn = [
-        pogit.plot_ranking(fit),
-        pogit.plot_effects(fit),
-        pogit.plot_series(fit, areas=r"$\oops$"),
-        pogit.plot_lorenz(data[[r"$\bad$"]]),
-        pogit.plot_shortfall(fit),
-        pogit.plot_diagram(),
-        *(
-            plot(fitted(), truth=SIM.truth)
-            for plot in (pogit.plot_effects, pogit.plot_ranking, pogit.plot_detection)
-        ),
-    ]
-    for ax in drawn:
-        ax.figure.canvas.draw()
-        assert ax.has_data() or ax.texts
+    ranking = pogit.plot_ranking(fit)
+    effects = pogit.plot_effects(fit)
+    lorenz = pogit.plot_lorenz(data[[r"$\bad$"]])
+    assert r"\$\oops\$" in names_on(ranking)
+    assert names_on(effects) == [r"\$\bad\$", "trend: linear", "trend: quadratic", "trend: cubic"]
+    assert lorenz.lines[1].get_label().startswith(r"\$\bad\$: Gini")
+    for ax in (ranking, effects, lorenz):
+        ax.figure.canvas.draw()  # which raises at a formula that it cannot read
+
+
+@pytest.mark.parametrize("areas", ["Area 02", ["Area 07", "Area 02", "Area 07"]])
+def test_a_series_counts_each_chosen_area_once(areas):
+    rows = SIM.data[SIM.data["area"].isin(np.atleast_1d(areas))]
+    ax = pogit.plot_series(fitted(), areas=areas)
+    reported = line_called(ax, "Reported").get_ydata()
+    np.testing.assert_array_equal(reported, rows.groupby("date")["cases"].sum())
+    hidden = pogit.hidden_counts(fitted(), seed=fitted().seed)["true_cases"]
+    median = hidden.sel(area=list(rows["area"].unique())).sum("area").median(("chain", "draw"))
+    np.testing.assert_allclose(line_called(ax, "All cases, with 95% interval").get_ydata(), median)
+
+
+def test_figures_mark_the_simulated_truth():
+    effects = pogit.plot_effects(fitted(), truth=SIM.truth)
+    assert names_on(effects)[:3] == ["contacts", "tests", "trend: linear"]
+    np.testing.assert_allclose(line_called(effects, "Truth").get_xdata(), [0.3, 0.6, 1.5, -0.3, 0])
+
+    ranking = pogit.plot_ranking(fitted(), truth=SIM.truth)
+    missed = SIM.truth["missed_cases"].sel(area=names_on(ranking))
+    np.testing.assert_array_equal(line_called(ranking, "Truly missed").get_xdata(), missed)
+
+    detection = pogit.plot_detection(fitted(), truth=SIM.truth)
+    np.testing.assert_allclose(line_called(detection, "Truth").get_xdata(), 0.7)
+
+
+def test_the_diagram_puts_a_floating_term_between_the_two_sides():
+    texts = pogit.plot_diagram().texts
+    height = {text.get_text().split("\n")[0]: text.get_position()[1] for text in texts}
+    assert height["Detection"] < height["Floating term:"] < height["Incidence"]
