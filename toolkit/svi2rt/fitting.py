@@ -7,17 +7,15 @@ import xarray as xr
 from toolkit.core.data.reading import Source
 from toolkit.core.inference.fit import Fit
 from toolkit.core.inference.fitting import complete, draw_prior
-from toolkit.core.inference.model import Model, Report, model_name
+from toolkit.core.inference.model import Model, model_name
 from toolkit.core.inference.options import defaults_by_form
 from toolkit.core.samplers.chains import Run
 
-from .analysis import concerns
-from .analysis.predictive import describe, log_likelihood, posterior_predictive
-from .analysis.scenarios import what_ifs
+from .analysis.predictive import log_likelihood, posterior_predictive
 from .forms import General, Paper
 from .model import PARAMETERS, Priors
 from .options import PAPER_RATE, Options
-from .plots.epidemic import plot_parameters, plot_predictive, plot_survey, plot_variants
+from .report import REPORT, describe
 from .simulation import simulate
 
 
@@ -158,18 +156,7 @@ MODEL: Model[Priors, Options] = Model(
     posterior_predictive=posterior_predictive,
     log_likelihood=log_likelihood,
     describe=describe,
-    report=Report(
-        words=concerns.WORDS,
-        figures=(
-            ("Positive tests, and the estimated share with antibodies", plot_survey),
-            ("The share infected with each variant", plot_variants),
-            ("Each parameter's posterior against its prior", plot_parameters),
-            ("Positive tests against those that the fitted model predicts", plot_predictive),
-        ),
-        tables={"counterfactuals": what_ifs},
-        answers=concerns.answers,
-        assumptions=concerns.assumptions,
-    ),
+    report=REPORT,
     example={"form": "general", "vaccination_rate": PAPER_RATE, "variant_advantage": 1.5},
     example_truth={"sensitivity": 0.9, "specificity": 0.99},
 )

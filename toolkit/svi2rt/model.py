@@ -14,22 +14,25 @@ This is the paper's form. In the general one, transmission changes: see ``genera
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import stats
 from scipy.integrate import solve_ivp
 
-from toolkit.core.arrays import Array
+from toolkit.core.arrays import Array, Indices
 from toolkit.core.inference.density import Parameters, plain_density
 from toolkit.core.inference.distributions import Beta, Distribution, Gamma, Normal
-from toolkit.core.inference.priors import POSITIVE, PROBABILITY, PriorSet, prior
+from toolkit.core.inference.priors import POSITIVE, PROBABILITY, PriorSet, prior, with_defaults
 from toolkit.core.inference.surveys import as_belief
 
 from . import general
-from .kernels.runge_kutta import FASTEST_RATE, Setting
+from .kernels.layout import FASTEST_RATE, RATE_COUNT, Setting
 from .options import Options
+
+Draws = TypeVar("Draws", Array, xr.DataArray)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -85,35 +88,57 @@ class Priors(PriorSet):
 
 
 PARAMETERS = tuple(name for name, _ in Priors().items())  # in the order that the solver expects
-PER_DATE = dict.fromkeys(("seroprevalence", "positive"), ("date",)) | {"growth": ("period",)}
+RATES = PARAMETERS[:RATE_COUNT]  # which are per day; the other parameters are shares
+DIMS = {"seroprevalence": ("date",), "growth": ("period",)}  # beyond chain and draw
 
 
-def positive_rate(seroprevalence: Any, sensitivity: Any, specificity: Any) -> Any:
-    """The probability that a test is positive, rightly or wrongly: the paper's T*."""
-    return sensitivity * seroprevalence + (1 - specificity) * (1 - seroprevalence)
+def initial_state(parameters: Parameters, setting: Setting) -> Array:
+    """The shares S, V, I1, I2, R and T on day 0."""
+    i1 = parameters["rho"]
+    i2 = i1 * setting.variant_seed
+    r = parameters["epsilon"]
+    t = parameters["psi"]
+    never_infected = 1 - i1 - i2 - r - t
+    v = never_infected * setting.vaccinated_at_start
+    return np.array([never_infected - v, v, i1, i2, r, t])
 
 
 def equations(day: float, state: Array, rates: Parameters, setting: Setting) -> list[float]:
-    """How fast each compartment is changing: the paper's Eq. 1."""
+    """How fast each of S, V, I1, I2, R and T is changing, a day: the paper's Eq. 1."""
     s, v, i1, i2, r, _ = state
-    beta, beta_v, gamma, delta = (rates[name] for name in PARAMETERS[:4])
+    beta, beta_vaccinated, gamma, delta = (rates[name] for name in RATES)
     alpha = setting.vaccination[min(int(day), len(setting.vaccination) - 1)]
     infectious = i1 + setting.advantage * i2
     return [
         -alpha * s - beta * s * infectious,
-        alpha * s - beta_v * v * infectious,
-        (beta * s + beta_v * v) * i1 - gamma * i1,
-        (beta * s + beta_v * v) * setting.advantage * i2 - gamma * i2,
+        alpha * s - beta_vaccinated * v * infectious,
+        (beta * s + beta_vaccinated * v) * i1 - gamma * i1,
+        (beta * s + beta_vaccinated * v) * setting.advantage * i2 - gamma * i2,
         gamma * (i1 + i2) - delta * r,
         delta * r,
     ]
+
+
+def solve(state: Array, today: int, days: Indices, rates: Parameters, setting: Setting) -> Array:
+    """Follow the equations from today's state. Returns the shares by (compartment, day)."""
+    span = (today, days[-1] + 1)  # SciPy needs a span that is not empty
+    # The tolerances are tight, so that this can be the standard for the compiled solver.
+    solution = solve_ivp(
+        equations, span, state, t_eval=days, args=(rates, setting), rtol=1e-9, atol=1e-14
+    )
+    return solution.y
+
+
+def positive_rate(seroprevalence: Draws, sensitivity: Draws, specificity: Draws) -> Draws:
+    """The probability that a test is positive, rightly or wrongly: the paper's T*."""
+    return sensitivity * seroprevalence + (1 - specificity) * (1 - seroprevalence)
 
 
 @plain_density(Priors, Options, time="date")
 def log_density(
     parameters: Parameters,
     data: pd.DataFrame,
-    priors: Any = None,
+    priors: Priors | None = None,
     *,
     form: str | None = None,
     vaccination_rate: float | None = None,
@@ -123,7 +148,7 @@ def log_density(
     start: str | None = None,
 ) -> float:
     """The log of prior times likelihood, with the equations solved by SciPy."""
-    assumed = Options(
+    options = Options(
         form=form,
         start=start,
         vaccination_rate=vaccination_rate,
@@ -131,26 +156,28 @@ def log_density(
         variant_advantage=variant_advantage,
         variant_seed=variant_seed,
     ).for_survey(data["date"])
-    setting, days = assumed.setting(), assumed.days(data["date"])
-    priors, variant_seed = general.in_form(priors, assumed.general), assumed.variant_seed
-    if assumed.general:
-        total = general.log_prior(parameters, priors, general.periods_of(days))
-    else:
-        total = sum(getattr(priors, name).logpdf(parameters[name]) for name in PARAMETERS)
+    setting = options.setting()
+    days = options.days(data["date"])
+    priors = with_defaults(priors or Priors(), general.DEFAULT_PRIORS if options.general else {})
 
-    # Who is in each compartment on day 0.
-    i1, r, t = parameters["rho"], parameters["epsilon"], parameters["psi"]
-    rest, vaccinated = 1 - i1 * (1 + variant_seed) - r - t, setting.vaccinated_at_start
-    fastest = max(parameters.get(name, 0) for name in PARAMETERS[:4])
-    if total == -np.inf or rest <= 0 or fastest > FASTEST_RATE:
+    # The priors are independent, but somebody must be susceptible, and no rate may be absurd.
+    if options.general:
+        log_prior = general.log_prior(parameters, priors, days)
+    else:
+        log_prior = sum(getattr(priors, name).logpdf(parameters[name]) for name in PARAMETERS)
+    day_0 = initial_state(parameters, setting)
+    susceptible = day_0[0]
+    too_fast = any(parameters.get(name, 0) > FASTEST_RATE for name in RATES)
+    if log_prior == -np.inf or susceptible <= 0 or too_fast:
         return -np.inf
-    day_0 = [rest * (1 - vaccinated), rest * vaccinated, i1, i1 * variant_seed, r, t]
 
-    # Run the epidemic, and test a sample of the people for antibodies.
-    if assumed.general:
-        seroprevalence = general.run_epidemic(equations, day_0, parameters, priors, setting, days)
+    # Run the epidemic. The last compartment is T, the share with antibodies.
+    if options.general:
+        shares = general.run_epidemic(solve, day_0, days, parameters, priors, setting)
     else:
-        how = {"t_eval": days, "args": (parameters, setting), "rtol": 1e-9, "atol": 1e-14}
-        seroprevalence = solve_ivp(equations, (0, days[-1] + 1), day_0, **how).y[-1]
-    t_star = positive_rate(seroprevalence, parameters["sensitivity"], parameters["specificity"])
-    return total + stats.binom.logpmf(data["positive"], data["tested"], t_star).sum()
+        shares = solve(day_0, 0, days, parameters, setting)
+
+    # Test a sample of the people on each day of the survey.
+    t_star = positive_rate(shares[-1], parameters["sensitivity"], parameters["specificity"])
+    log_likelihood = stats.binom.logpmf(data["positive"], data["tested"], t_star).sum()
+    return log_prior + log_likelihood

@@ -14,20 +14,25 @@ from toolkit.core.inference.model import Simulation
 from toolkit.core.samplers.chains import seeded
 
 from .analysis.epidemic import curves
-from .analysis.weekly import PER
+from .analysis.weekly import RESIDENTS, WEEK
 from .inputs import read
-from .kernels.runge_kutta import FASTEST_RATE, RHO
-from .model import PARAMETERS, PER_DATE, positive_rate
+from .kernels.layout import FASTEST_RATE
+from .model import DIMS, PARAMETERS, RATES, positive_rate
 from .options import Options
-from .solver import Course, quantities
+from .solver import Design, quantities
 
-_START = "2021-04-23"
+_START = "2021-04-23"  # the paper's day 0
 _SITES = ("North", "South", "West")
+_SAMPLING_DAYS = (0, 3)  # of each week
 _BACKGROUND = 1e-4  # N1/PMMoV when nobody is infected
 _PMMOV = 30_000  # copies per ml, before dilution
-_DILUTION_SD, _ASSAY_SD = 0.6, 0.35  # on the log scale
-_ADMISSION_LINE, _ADMISSION_LAG = (1.3e-4, 0.18), 7  # near Table 12; in days
-_WEEKS_BEYOND = 4  # of admissions after the survey, so that every lag up to four can be tried
+_DILUTION_SD = 0.6  # on the log scale
+_ASSAY_SD = 0.35  # on the log scale
+# Admissions follow a line near that of Table 12, a week after the wastewater.
+_ADMISSION_INTERCEPT = 1.3e-4
+_ADMISSION_SLOPE = 0.18
+# Admissions go on until the fourth week after the survey has ended, so that lags to 4 can be tried.
+_BEYOND_SURVEY = pd.Timedelta(weeks=4, days=6)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,53 +115,55 @@ def simulate(
         first = as_date("start", _START if start is None else start)
         rounds = pd.date_range(first, periods=whole_number("survey", survey, 1), freq="7D")
         survey = pd.DataFrame({"date": rounds, "tested": whole_number("tested", tested, 1)})
-    assumed = Options(
+    options = Options(
         start=start,
         vaccination_rate=vaccination_rate,
         coverage=coverage,
         variant_advantage=variant_advantage,
         variant_seed=variant_seed,
     )
-    table = read(survey.assign(positive=0), None, assumed)
-    assumed = assumed.for_survey(table.frame["date"])
-    given = (beta, beta_vaccinated, gamma, delta, rho, epsilon, psi, specificity, sensitivity)
-    values = {
-        name: number(name, value, 0, FASTEST_RATE if position < RHO else 1)
-        for position, (name, value) in enumerate(zip(PARAMETERS, given, strict=True))
-    }
+    data = read(survey.assign(positive=0), None, options).frame.reset_index(drop=True)
+    options = options.for_survey(data["date"])
+    row = (beta, beta_vaccinated, gamma, delta, rho, epsilon, psi, specificity, sensitivity)
+    for name, value in zip(PARAMETERS, row, strict=True):
+        number(name, value, 0, FASTEST_RATE if name in RATES else 1)
     if gamma == 0:
         raise ValueError("gamma must be above 0, or nobody would ever recover.")
     if np.shape(shedding) != (2,):
         raise ValueError(f"shedding must be two numbers, one for each variant, not {shedding!r}.")
     first_slope, second_slope = (number("shedding", slope, 0) for slope in shedding)
     people = whole_number("population", population, 1)
+    share_reported = number("share_reported", share_reported, 0, 1)
 
-    data = table.frame.reset_index(drop=True)
+    # The epidemic.
+    design = Design.of(options, data["date"])
+    true = quantities(np.array(row, dtype=float), design)
+    variables = {name: (DIMS.get(name, ()), value) for name, value in true.items()}
+    truth = xr.Dataset(variables, coords={"date": data["date"].to_numpy()})
     last = data["date"].max()
-    longer = curves(xr.Dataset(values), assumed, last + pd.Timedelta(days=7 * _WEEKS_BEYOND + 6))
-    course = Course.of(assumed, data["date"])
-    truth = quantities(np.array(given, dtype=float), course, assumed.days(data["date"]))
-    rate = positive_rate(truth["seroprevalence"], sensitivity, specificity)
+    longer = curves(truth, options, last + _BEYOND_SURVEY, design)
+    epidemic = longer.sel(date=slice(last))
+
+    # What is seen of it.
+    rate = positive_rate(true["seroprevalence"], true["sensitivity"], true["specificity"])
     data["positive"] = rng.binomial(data["tested"], np.clip(rate, 0, 1))
     shed = first_slope * longer["first_variant"] + second_slope * longer["second_variant"]
-    level, epidemic = _BACKGROUND + shed.to_series(), longer.sel(date=slice(last))
+    concentration = _BACKGROUND + shed.to_series()
     return SimulatedEpidemic(
         data=data,
-        truth=xr.Dataset(
-            {name: (PER_DATE.get(name, ()), value) for name, value in truth.items()},
-            coords={"date": data["date"].to_numpy()},
-        ),
+        truth=truth,
         epidemic=epidemic,
-        wastewater=_sample_sewers(level[:last], rng),
-        admissions=_admit(level, people, rng),
-        reported=_report(epidemic, people, number("share_reported", share_reported, 0, 1), rng),
+        wastewater=_sample_sewers(concentration[:last], rng),
+        admissions=_admit(concentration, people, rng),
+        reported=_report_cases(epidemic, people, share_reported, rng),
         population=people,
     )
 
 
-def _sample_sewers(level: pd.Series, rng: Generator) -> pd.DataFrame:
-    """Rain dilutes both viruses alike, which is why their ratio is the steadier signal."""
-    sampled = level[np.isin(np.arange(len(level)) % 7, (0, 3))]
+def _sample_sewers(concentration: pd.Series, rng: Generator) -> pd.DataFrame:
+    """Samples from each site. Rain dilutes both viruses alike, so their ratio is the steadier."""
+    day_of_week = np.arange(len(concentration)) % WEEK
+    sampled = concentration[np.isin(day_of_week, _SAMPLING_DAYS)]
     ratio = np.repeat(sampled.to_numpy(), len(_SITES))
     pmmov = _PMMOV * rng.lognormal(0, _DILUTION_SD, len(ratio))
     assay = rng.lognormal(-(_ASSAY_SD**2) / 2, _ASSAY_SD, len(ratio))  # with a mean of 1
@@ -165,15 +172,17 @@ def _sample_sewers(level: pd.Series, rng: Generator) -> pd.DataFrame:
     return table.round(2).reset_index()
 
 
-def _admit(level: pd.Series, people: int, rng: Generator) -> pd.DataFrame:
-    intercept, slope = _ADMISSION_LINE
-    expected = intercept + slope * level.shift(_ADMISSION_LAG, fill_value=level.iloc[0])
-    rate = rng.poisson(people * expected) / people * PER
-    return pd.DataFrame({"date": level.index, "admission_rate": rate.round(2)})
+def _admit(concentration: pd.Series, people: int, rng: Generator) -> pd.DataFrame:
+    """Each day's admissions to hospital, per 100,000 residents."""
+    week_before = concentration.shift(WEEK, fill_value=concentration.iloc[0])
+    expected = _ADMISSION_INTERCEPT + _ADMISSION_SLOPE * week_before
+    rate = rng.poisson(people * expected) / people * RESIDENTS
+    return pd.DataFrame({"date": concentration.index, "admission_rate": rate.round(2)})
 
 
-def _report(epidemic: xr.Dataset, people: int, share: float, rng: Generator) -> pd.DataFrame:
-    weeks = epidemic.sizes["date"] // 7
-    infected = epidemic["incidence"].to_numpy()[: 7 * weeks].reshape(weeks, 7).sum(axis=1)
-    dates = epidemic.indexes["date"][: 7 * weeks : 7]
+def _report_cases(epidemic: xr.Dataset, people: int, share: float, rng: Generator) -> pd.DataFrame:
+    """The cases that are reported in each whole week, by its first date."""
+    days = WEEK * (epidemic.sizes["date"] // WEEK)
+    infected = epidemic["incidence"].to_numpy()[:days].reshape(-1, WEEK).sum(axis=1)
+    dates = epidemic.indexes["date"][:days:WEEK]
     return pd.DataFrame({"date": dates, "cases": rng.binomial(people, share * infected)})

@@ -36,8 +36,8 @@ def published_waves(zone: str = "county") -> pd.DataFrame:
         tested were ``vaccinated``.
     """
     one_of("zone", zone, ["county", *_COUNTS])
-    zones = _COUNTS.values() if zone == "county" else [_COUNTS[zone]]
-    unvaccinated, vaccinated, positive = np.sum(list(zones), axis=0).T
+    sewersheds = list(_COUNTS.values()) if zone == "county" else [_COUNTS[zone]]
+    unvaccinated, vaccinated, positive = np.sum(sewersheds, axis=0).T
     return pd.DataFrame(
         {
             "date": pd.to_datetime(_DATES).as_unit("ns"),

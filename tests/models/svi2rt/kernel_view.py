@@ -3,22 +3,20 @@
 import numpy as np
 
 from tests.models.kernel_views import log_jacobian
-from toolkit.svi2rt.kernels import density as svi2rt_density
-from toolkit.svi2rt.options import Options
-from toolkit.svi2rt.solver import Course, completed, draw_parameters, quantities
+from toolkit.svi2rt.analysis.epidemic import design_of
+from toolkit.svi2rt.sampler import Target, log_posterior, to_natural, to_unbounded
+from toolkit.svi2rt.solver import draw_free, quantities, rows_from
 
 
 def view(fit, rng):
-    assumed = Options.of(fit)
-    course, days = Course.of(assumed, fit.data["date"]), assumed.days(fit.data["date"])
-    target = svi2rt_density.Target.of(fit.data, days, fit.priors, assumed.general)
+    design = design_of(fit)
+    target = Target.of(fit.data, design, fit.priors)
 
     def natural(point):
-        parameters = np.empty(len(point))
-        svi2rt_density.to_natural(point, target, parameters)
-        return parameters
+        free, _ = to_natural(point[np.newaxis], target.packed_priors)
+        return free[0]
 
-    x = svi2rt_density.to_unbounded(draw_parameters(fit.priors, course, 1, rng), target)[0]
-    total = svi2rt_density.log_posterior(x[None], course.setting, target)[0]
-    named = quantities(completed(natural(x)[None], fit.priors, course)[0][0], course, days)
-    return named, total - log_jacobian(natural, x)
+    (point,) = to_unbounded(draw_free(fit.priors, design, 1, rng), target.packed_priors)
+    (total,) = log_posterior(target, point[np.newaxis])
+    (row,) = rows_from(natural(point)[np.newaxis], fit.priors, design)
+    return quantities(row, design), total - log_jacobian(natural, point)

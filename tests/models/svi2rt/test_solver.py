@@ -7,9 +7,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from toolkit import Gamma, Uniform, svi2rt
-from toolkit.svi2rt.kernels.runge_kutta import Setting
-from toolkit.svi2rt.kernels.steering import Periods
-from toolkit.svi2rt.solver import Course, compartments, draw_parameters
+from toolkit.svi2rt.kernels.layout import Periods, Setting
+from toolkit.svi2rt.solver import Design, compartments, draw_free
 
 DAYS = np.arange(181)
 WIDE = svi2rt.Priors(
@@ -60,8 +59,9 @@ def by_scipy(parameters, setting):
     ids=["default", "fast variant", "changing vaccination", "wide priors"],
 )
 def test_prior_draws_conserve_the_population_and_match_scipy(priors, setting, draws):
-    rows = draw_parameters(priors, Course(setting, Periods(), 0), draws, np.random.default_rng(1))
-    ours = np.stack(list(compartments(rows, setting, DAYS).values()), axis=1)
+    design = Design(setting, Periods(), DAYS)
+    rows = draw_free(priors, design, draws, np.random.default_rng(1))
+    ours = np.stack(list(compartments(rows, design).values()), axis=1)
     assert np.abs(ours.sum(axis=1) - 1).max() < 1e-12
     assert ours.min() >= 0
     theirs = np.array([by_scipy(row, setting)[:6] for row in rows])

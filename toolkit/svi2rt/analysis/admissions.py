@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -20,17 +19,23 @@ from ..options import Options
 from .linear import draw_correlation, draw_regression, medians, pearson
 from .wastewater import (
     FEWEST_WEEKS,
+    Regression,
     WastewaterRegression,
     require_regression,
     weeks_by_slope,
 )
-from .weekly import weekly_admissions
+from .weekly import WEEK, weekly_admissions
 
 _FEWEST_PAIRS = 3  # two points always lie on a line
+_ROUNDING = 1e-9  # so that 0.29 of 100 weeks, which is 28.999... in floats, is rounded down to 29
+# Each analysis has its own stream of random numbers, so that one seed can serve them all.
+_REGRESSION_STREAM = 2
+_SUBSAMPLE_STREAM = 3
+_CORRELATION_STREAM = 4
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class AdmissionsRegression:
+class AdmissionsRegression(Regression):
     """The result of :func:`regress_admissions`. Admissions are a share of all residents.
 
     Attributes
@@ -52,7 +57,7 @@ class AdmissionsRegression:
     weeks: pd.DataFrame
     lag: int
     notes: tuple[str, ...]
-    _made_by: ClassVar[str] = "regress_admissions(...)"
+    _made_by = "regress_admissions(...)"
 
     @property
     def r_squared(self) -> float:
@@ -65,10 +70,19 @@ class AdmissionsRegression:
         estimate = pd.Series({"intercept": line.intercept, "slope": line.slope})
         error = pd.Series({"intercept": line.intercept_stderr, "slope": line.stderr})
         student = stats.t(len(self.weeks) - 2)
-        reach, t = student.ppf(ends()[1]) * error, estimate / error
-        columns = {"estimate": estimate, "standard_error": error, "lower": estimate - reach}
-        columns |= {"upper": estimate + reach, "t": t, "p_value": 2 * student.sf(t.abs())}
-        return pd.DataFrame(columns)
+        _, upper_quantile = ends()
+        margin = student.ppf(upper_quantile) * error
+        t = estimate / error
+        return pd.DataFrame(
+            {
+                "estimate": estimate,
+                "standard_error": error,
+                "lower": estimate - margin,
+                "upper": estimate + margin,
+                "t": t,
+                "p_value": 2 * student.sf(t.abs()),
+            }
+        )
 
     def predict(self, concentration: xr.DataArray) -> xr.DataArray:
         """Expected admissions on each day, given the ``concentration`` in wastewater.
@@ -78,14 +92,14 @@ class AdmissionsRegression:
         """
         if not isinstance(concentration, xr.DataArray) or "date" not in concentration.dims:
             raise TypeError("concentration must come from the wastewater regression's predict().")
-        earlier = concentration.shift(date=7 * self.lag)
+        earlier = concentration.shift(date=WEEK * self.lag)
         with xr.set_options(arithmetic_join="exact"):
             level = self.posterior["intercept"] + self.posterior["slope"] * earlier
         return level.clip(min=0).rename("admissions")
 
     def __repr__(self) -> str:
         heading = (
-            f"Admissions on wastewater: {len(self.weeks)} weeks, a lag of {7 * self.lag} days, "
+            f"Admissions on wastewater: {len(self.weeks)} weeks, a lag of {WEEK * self.lag} days, "
             f"R² = {self.r_squared:.3f}"
         )
         table = self.summary().to_string(float_format="{:.4g}".format)
@@ -128,24 +142,27 @@ def regress_admissions(
         ``predict(concentration)``. Admissions are now a share of all residents.
     """
     require_regression(regression, WastewaterRegression)
-    lag, signal = whole_number("lag", lag, 0), regression.weeks["wastewater"].to_series()
+    lag = whole_number("lag", lag, 0)
+    signal = regression.weeks["wastewater"].to_series()
     start = Options.of(regression.fit).day_zero
-    later, notes = weekly_admissions(data, start, signal.index + lag, columns)
-    weeks = pd.DataFrame({"wastewater": signal, "admissions": later.set_axis(later.index - lag)})
-    weeks = weeks.dropna()
+    admissions, notes = weekly_admissions(data, start, signal.index + lag, columns)
+    admissions.index -= lag  # so that each stands beside the wastewater that came before it
+    weeks = pd.DataFrame({"wastewater": signal, "admissions": admissions}).dropna()
     if len(weeks) < FEWEST_WEEKS or weeks.nunique().min() == 1:
         raise DataError(
             f"The regression needs at least {FEWEST_WEEKS} weeks of wastewater with admissions "
-            f"{7 * lag} days later, and both must vary. Weeks found: {len(weeks)}. Check the dates "
-            "and the lag."
+            f"{WEEK * lag} days later, and both must vary. Weeks found: {len(weeks)}. Check the "
+            "dates and the lag."
         )
-    if len(weeks) < len(signal):
-        notes.append(
-            f"Weeks of wastewater with no admissions to match: {len(signal) - len(weeks)}."
-        )
-    design = np.column_stack([np.ones(len(weeks)), weeks["wastewater"]])
-    designs = np.broadcast_to(design, (*regression.posterior["sigma"].shape, *design.shape))
-    line, sigma = draw_regression(designs, weeks["admissions"].to_numpy(), sampling_stream(seed, 2))
+    unmatched = len(signal) - len(weeks)
+    if unmatched:
+        notes.append(f"Weeks of wastewater with no admissions to match: {unmatched}.")
+
+    # The same predictors for each of the fit's draws, so that there is one line for each.
+    predictors = np.column_stack([np.ones(len(weeks)), weeks["wastewater"]])
+    matrices = np.broadcast_to(predictors, regression.posterior["sigma"].shape + predictors.shape)
+    rng = sampling_stream(seed, _REGRESSION_STREAM)
+    line, sigma = draw_regression(matrices, weeks["admissions"].to_numpy(), rng)
     draws = label_draws({"intercept": line[..., 0], "slope": line[..., 1], "sigma": sigma}, {}, {})
     return AdmissionsRegression(
         wastewater=regression, posterior=draws, weeks=weeks, lag=lag, notes=tuple(notes)
@@ -179,24 +196,34 @@ def subsample_study(
         paper), ``r_squared``, ``f_statistic`` and ``p_value``.
     """
     require_regression(regression, AdmissionsRegression)
-    repeats, rng = whole_number("repeats", repeats, 1), sampling_stream(seed, 3)
+    repeats = whole_number("repeats", repeats, 1)
+    rng = sampling_stream(seed, _SUBSAMPLE_STREAM)
     if np.ndim(shares) != 1 or not len(shares):
         raise ValueError(f"shares must be a list such as [1, 0.5], not {shares!r}.")
-    x, y = regression.weeks[["wastewater", "admissions"]].to_numpy().T
+    wastewater, admissions = regression.weeks[["wastewater", "admissions"]].to_numpy().T
+    total = len(regression.weeks)
     tables = []
     for share in shares:
-        size = int(number("Each share", share, 0, 1, "Give 0.5 for half.") * len(x) + 1e-9)
+        number("Each share", share, 0, 1, "Give 0.5 for half.")
+        size = int(share * total + _ROUNDING)
         if size < _FEWEST_PAIRS:
             raise ValueError(
-                f"A share of {share:g} leaves {size} of the {len(x)} weeks, and a line needs "
+                f"A share of {share:g} leaves {size} of the {total} weeks, and a line needs "
                 f"{_FEWEST_PAIRS}. Give larger shares."
             )
-        chosen = rng.random((repeats, len(x))).argsort(axis=1)[:, :size]
-        r_squared = pearson(x[chosen], y[chosen]) ** 2
+        shuffled = rng.random((repeats, total)).argsort(axis=1)
+        chosen = shuffled[:, :size]
+        r_squared = pearson(wastewater[chosen], admissions[chosen]) ** 2
         with np.errstate(divide="ignore"):
-            f = (size - 2) * r_squared / (1 - r_squared)
-        columns = {"share": share, "weeks": size, "r_squared": r_squared, "f_statistic": f}
-        tables.append(pd.DataFrame(columns | {"p_value": stats.f.sf(f, 1, size - 2)}))
+            f_statistic = (size - 2) * r_squared / (1 - r_squared)
+        columns = {
+            "share": share,
+            "weeks": size,
+            "r_squared": r_squared,
+            "f_statistic": f_statistic,
+            "p_value": stats.f.sf(f_statistic, 1, size - 2),
+        }
+        tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -223,15 +250,17 @@ def correlations(
         where there are three such weeks; and with ``admissions`` at the regression's lag.
     """
     stick = wastewater_of(regression)
-    spans = {"prevalence": stick.weeks} | weeks_by_slope(stick)
-    pairs = {name: (w[name].to_numpy(), w["wastewater"].to_numpy()) for name, w in spans.items()}
+    weeks_for = {"prevalence": stick.weeks} | weeks_by_slope(stick)
     if isinstance(regression, AdmissionsRegression):
-        weeks = regression.weeks
-        pairs["admissions"] = weeks["admissions"].to_numpy(), weeks["wastewater"].to_numpy()
-    sizes = {name: len(y) for name, (_, y) in pairs.items() if len(y) >= _FEWEST_PAIRS}
-    rng, shape = sampling_stream(seed, 4), stick.posterior["sigma"].shape
-    draws = {
-        name: draw_correlation(np.broadcast_to(pearson(*pairs[name]), shape), size, rng)
-        for name, size in sizes.items()
-    }
-    return medians(label_draws(draws, {}, {})).assign(weeks=list(sizes.values()))
+        weeks_for["admissions"] = regression.weeks.to_xarray()
+    rng = sampling_stream(seed, _CORRELATION_STREAM)
+    draws = {}
+    sizes = []
+    for name, weeks in weeks_for.items():
+        size = weeks.sizes["week"]
+        if size >= _FEWEST_PAIRS:
+            observed = pearson(weeks[name].to_numpy(), weeks["wastewater"].to_numpy())
+            for_each_draw = np.broadcast_to(observed, stick.posterior["sigma"].shape)
+            draws[name] = draw_correlation(for_each_draw, size, rng)
+            sizes.append(size)
+    return medians(label_draws(draws, {}, {})).assign(weeks=sizes)

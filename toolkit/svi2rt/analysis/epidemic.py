@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,42 +14,42 @@ from toolkit.core.data.table import Column, show
 from toolkit.core.errors import DataError
 from toolkit.core.inference.fit import Fit
 
-from ..model import PARAMETERS
+from ..model import PARAMETERS, Priors
 from ..options import LONGEST_SPAN, Options
-from ..solver import Course, compartments, reproduction_number
+from ..solver import Design, compartments, reproduction_number
 
 
-def course_of(fit: Fit) -> Course:
-    """What a fit's transmission was steered under."""
-    return Course.of(Options.of(fit), fit.data["date"])
+def design_of(fit: Fit[Priors]) -> Design:
+    """The design under which a fit was made."""
+    return Design.of(Options.of(fit), fit.data["date"])
 
 
 def curves(
-    parameters: xr.Dataset, assumed: Options, end: pd.Timestamp, course: Course | None = None
+    parameters: xr.Dataset, options: Options, end: pd.Timestamp, fitted: Design
 ) -> xr.Dataset:
-    """Solve for each set of parameters, from day 0 to ``end``."""
-    dates, first = pd.date_range(assumed.day_zero, end, unit="ns"), parameters[PARAMETERS[0]]
-    rows = np.stack([parameters[name].to_numpy() for name in PARAMETERS], axis=-1)
-    if "growth" in parameters:
+    """The daily curves from day 0 to ``end`` under these options, for each set of parameters."""
+    rows = np.stack([parameters[name] for name in PARAMETERS], axis=-1)
+    if fitted.general:
         rows = np.concatenate([rows, parameters["growth"].transpose(..., "period")], axis=-1)
-    shares = compartments(rows, assumed.setting(), range(len(dates) + 1), course)
-    if not (shares["susceptible"][..., 0] > 0).all():
+    dates = pd.date_range(options.day_zero, end, unit="ns")
+    days = np.arange(len(dates) + 1, dtype=np.int64)  # one more, for the last date's incidence
+    shares = compartments(rows, Design(options.setting(), fitted.periods, days), fitted)
+    if np.isnan(shares["susceptible"][..., 0]).any():
         raise ValueError(
             "The initial state is impossible: rho * (1 + variant_seed) + epsilon + psi must be "
             "below 1, so that somebody is susceptible on day 0."
         )
-    # The fall in S alone would count vaccinations, and miss infections of the vaccinated.
-    at_risk = shares["susceptible"] + shares["vaccinated"]
     daily = {name: values[..., :-1] for name, values in shares.items()}
     daily["prevalence"] = daily["first_variant"] + daily["second_variant"]
+    # The fall in S alone would count vaccinations, and miss infections of the vaccinated.
+    at_risk = shares["susceptible"] + shares["vaccinated"]
     daily["incidence"] = np.maximum(-np.diff(at_risk), 0.0)
-    return xr.Dataset(
-        {name: ((*first.dims, "date"), values) for name, values in daily.items()},
-        coords={**{dim: first[dim] for dim in first.dims}, "date": dates},
-    )
+    dims = (*parameters["beta"].dims, "date")
+    variables = {name: (dims, values) for name, values in daily.items()}
+    return xr.Dataset(variables, coords={**parameters["beta"].indexes, "date": dates})
 
 
-def last_day(fit: Fit, end: Any) -> pd.Timestamp:
+def last_date(fit: Fit[Priors], end: str | None = None) -> pd.Timestamp:
     """The ``end`` that was given, or else the survey's last date."""
     start = Options.of(fit).day_zero
     last = as_date("end", fit.data["date"].max() if end is None else end)
@@ -60,7 +59,7 @@ def last_day(fit: Fit, end: Any) -> pd.Timestamp:
 
 
 def trajectories(
-    fit: Fit,
+    fit: Fit[Priors],
     *,
     end: str | None = None,
     population: int | None = None,
@@ -90,44 +89,46 @@ def trajectories(
         ``first_variant``, ``second_variant``, ``recovered`` and ``seroprevalence``;
         ``prevalence``, the two variants together; and ``incidence``, that day's new infections.
     """
-    variant = {"variant_advantage": variant_advantage, "variant_seed": variant_seed}
-    changes = {name: value for name, value in variant.items() if value is not None}
-    assumed = replace(Options.of(fit), **changes)
+    options = Options.of(fit)
+    if variant_advantage is not None:
+        options = replace(options, variant_advantage=variant_advantage)
+    if variant_seed is not None:
+        options = replace(options, variant_seed=variant_seed)
     if vaccination_rate is not None:
-        assumed = replace(assumed, vaccination_rate=vaccination_rate, coverage=None)
-    shares = curves(fit.posterior, assumed, last_day(fit, end), course_of(fit))
+        options = replace(options, vaccination_rate=vaccination_rate, coverage=None)
+    shares = curves(fit.posterior, options, last_date(fit, end), design_of(fit))
     if population is None:
         return shares
     people = whole_number("population", population, 1)
     return (shares * people).assign_attrs(population=people)
 
 
-def crossing_day(fit: Fit, *, end: str | None = None) -> xr.DataArray:
+def crossing_day(fit: Fit[Priors], *, end: str | None = None) -> xr.DataArray:
     """The days from day 0 until the second variant is as common as the first, for each draw.
 
     It is NaN for a draw in which that has not happened by ``end``, a date whose default is the
     survey's last.
     """
     epidemic = trajectories(fit, end=end)
-    first, second = epidemic["first_variant"], epidemic["second_variant"]
-    # Interpolate between days on the log scale, where the lead changes almost in a straight line.
     with np.errstate(divide="ignore", invalid="ignore"):
-        lead = np.log(second.to_numpy() / first.to_numpy())
-        after = (lead >= 0).argmax(axis=-1, keepdims=True)
-        ahead = np.take_along_axis(lead, after, -1)
-        behind = np.take_along_axis(lead, np.maximum(after - 1, 0), -1)
-        day = np.where(after > 0, after - ahead / (ahead - behind), 0.0)
-    crossed = np.where(ahead >= 0, day, np.nan)[..., 0]
-    return fit.posterior["beta"].copy(data=crossed).rename("crossing_day")
+        # Interpolate between days on the log scale, where the lead changes almost linearly.
+        lead = np.log(epidemic["second_variant"].to_numpy() / epidemic["first_variant"].to_numpy())
+        first_day_ahead = (lead >= 0).argmax(axis=-1, keepdims=True)
+        lead_then = np.take_along_axis(lead, first_day_ahead, axis=-1)
+        lead_before = np.take_along_axis(lead, first_day_ahead - 1, axis=-1)
+        day = first_day_ahead - lead_then / (lead_then - lead_before)
+    day[first_day_ahead == 0] = 0.0
+    day = np.where(lead_then >= 0, day, np.nan)
+    return fit.posterior["beta"].copy(data=day[..., 0]).rename("crossing_day")
 
 
-def median_crossing(fit: Fit, end: str | None = None) -> float:
+def median_crossing(fit: Fit[Priors], end: str | None = None) -> float:
     """The median of :func:`crossing_day`: infinite unless most draws cross."""
     return float(np.median(crossing_day(fit, end=end).fillna(np.inf)))
 
 
 def advantage_sweep(
-    fit: Fit, advantages: Sequence[float] = (1.2, 1.5, 2.0, 2.5, 3.0)
+    fit: Fit[Priors], advantages: Sequence[float] = (1.2, 1.5, 2.0, 2.5, 3.0)
 ) -> xr.Dataset:
     """What other values of the variant's advantage would do, given the fitted parameters.
 
@@ -146,21 +147,23 @@ def advantage_sweep(
     xarray.Dataset
         For each ``advantage`` and draw, ``reproduction_number`` and the daily ``prevalence``.
     """
-    fitted, sweep = Options.of(fit), []
+    fitted = Options.of(fit)
     if np.ndim(advantages) != 1 or not len(advantages):
         raise ValueError(f"advantages must be a list such as [1.2, 1.5], not {advantages!r}.")
+    draws = fit.posterior
+    sweep = []
     for advantage in advantages:
-        assumed = replace(fitted, variant_advantage=advantage)
-        epidemic = curves(fit.posterior, assumed, last_day(fit, None), course_of(fit))[
-            ["prevalence"]
-        ]
-        r0 = reproduction_number(fit.posterior, assumed.setting())
-        sweep.append(epidemic.assign(reproduction_number=r0))
+        options = replace(fitted, variant_advantage=advantage)
+        epidemic = curves(draws, options, last_date(fit), design_of(fit))
+        epidemic["reproduction_number"] = reproduction_number(
+            draws["beta"], draws["beta_vaccinated"], draws["gamma"], options.setting()
+        )
+        sweep.append(epidemic[["prevalence", "reproduction_number"]])
     return xr.concat(sweep, pd.Index(advantages, name="advantage", dtype=float))
 
 
 def compare_reported(
-    fit: Fit,
+    fit: Fit[Priors],
     data: Source,
     *,
     population: int,
@@ -205,14 +208,15 @@ def compare_reported(
     if not inside.any():
         first, last = map(show, daily.indexes["date"][[0, -1]])
         raise DataError(f"No period in {table.source} lies wholly between {first} and {last}.")
-    estimated = daily.to_numpy()[..., days[inside, None] + np.arange(period)].sum(axis=-1)
-    cases = table.frame["cases"].to_numpy()[inside]
+    rows = table.frame[inside]
+    days_covered = days[inside, None] + np.arange(period)  # by (row, day of its period)
+    estimated = daily.to_numpy()[..., days_covered].sum(axis=-1)
     return xr.Dataset(
         {
-            "reported": ("date", cases),
+            "reported": ("date", rows["cases"]),
             "estimated": (daily.dims, estimated),
-            "share_reported": (("chain", "draw"), cases.sum() / estimated.sum(axis=-1)),
+            "share_reported": (("chain", "draw"), rows["cases"].sum() / estimated.sum(axis=-1)),
         },
-        coords={**daily.drop_vars("date").coords, "date": table.frame["date"].to_numpy()[inside]},
+        coords={**daily.indexes, "date": rows["date"].to_numpy()},
         attrs={"period": period},
     )

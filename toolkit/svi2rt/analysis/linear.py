@@ -1,8 +1,5 @@
 """Exact posterior draws for a regression and a correlation. Neither needs a sampler."""
 
-import warnings
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -12,49 +9,51 @@ from toolkit.core.arrays import Array
 from toolkit.core.intervals import ends
 
 
-def draw_regression(design: Array, response: Array, rng: Generator) -> tuple[Array, Array]:
-    """One draw of the coefficients and of sigma for each (row, column) matrix in ``design``.
+def draw_regression(predictors: Array, response: Array, rng: Generator) -> tuple[Array, Array]:
+    """One draw of the coefficients, and one of sigma, for each (row, column) matrix of predictors.
 
     The priors are flat on the coefficients and on log(sigma). Then sigma squared is the residual
-    sum of squares over a chi-squared, and the coefficients are normal about least squares.
+    sum of squares over a chi-squared, and the coefficients are normal about least squares. If the
+    predictors are Q R, with Q orthonormal and R triangular, a draw is R^-1 (Q' y + sigma * noise).
     """
-    *shape, rows, size = design.shape
-    q, r = np.linalg.qr(design)
+    *shape, rows, columns = predictors.shape
+    q, r = np.linalg.qr(predictors)
     projected = response @ q
-    residuals = response - (q @ projected[..., None])[..., 0]
-    sigma = np.sqrt(np.square(residuals).sum(axis=-1) / rng.chisquare(rows - size, shape))
+    fitted = (q @ projected[..., None])[..., 0]
+    sum_of_squares = np.square(response - fitted).sum(axis=-1)
+    sigma = np.sqrt(sum_of_squares / rng.chisquare(rows - columns, shape))
     noisy = projected + sigma[..., None] * rng.standard_normal(projected.shape)
     return np.linalg.solve(r, noisy[..., None])[..., 0], sigma
 
 
 def pearson(x: Array, y: Array) -> Array:
-    """The sample correlation along the last axis; NaN where either side never varies."""
-    x, y = x - x.mean(axis=-1, keepdims=True), y - y.mean(axis=-1, keepdims=True)
+    """The sample correlation of x and y along the last axis; NaN where either never varies."""
+    x = x - x.mean(axis=-1, keepdims=True)
+    y = y - y.mean(axis=-1, keepdims=True)
+    spread = np.sqrt(np.square(x).sum(axis=-1) * np.square(y).sum(axis=-1))
     with np.errstate(invalid="ignore"):
-        r = (x * y).sum(axis=-1) / np.sqrt((x * x).sum(axis=-1) * (y * y).sum(axis=-1))
-    return np.clip(r, -1, 1)
+        return np.clip((x * y).sum(axis=-1) / spread, -1, 1)
 
 
-def draw_correlation(r: Array, pairs: int, rng: Generator) -> Array:
+def draw_correlation(observed: Array, pairs: int, rng: Generator) -> Array:
     """One draw of the true correlation for each sample correlation of bivariate normal pairs.
 
     The prior is the one whose credible intervals are also exact confidence intervals (Berger and
-    Sun, 2008).
+    Sun, 2008). A correlation is the cosine of an angle, and this draws that angle's two sides.
     """
-    unexplained = np.sqrt(1 - r**2)
-    along = r * np.sqrt(rng.chisquare(pairs - 2, r.shape))
-    along += unexplained * rng.standard_normal(r.shape)
-    return along / np.hypot(along, unexplained * np.sqrt(rng.chisquare(pairs - 1, r.shape)))
+    unexplained = np.sqrt(1 - observed**2)
+    along = observed * np.sqrt(rng.chisquare(pairs - 2, observed.shape))
+    along += unexplained * rng.standard_normal(observed.shape)
+    across = unexplained * np.sqrt(rng.chisquare(pairs - 1, observed.shape))
+    return along / np.hypot(along, across)
 
 
-def median_and_interval(draws: Any) -> dict[str, float]:
-    """The median and the central 95% interval of the draws that are not NaN."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # all NaN gives NaN, as it should
-        values = np.nanquantile(draws, [0.5, *ends()])
-    return dict(zip(("median", "lower", "upper"), values, strict=True))
+def median_and_interval(draws: xr.DataArray) -> list[float]:
+    """The median, and then the ends of the central 95% interval, of the draws that are not NaN."""
+    return pd.Series(np.ravel(draws)).quantile([0.5, *ends()]).tolist()
 
 
 def medians(draws: xr.Dataset) -> pd.DataFrame:
     """A row for each variable. Medians, because dividing by a small prevalence gives long tails."""
-    return pd.DataFrame([median_and_interval(v) for v in draws.values()], index=list(draws))
+    rows = [median_and_interval(variable) for variable in draws.values()]
+    return pd.DataFrame(rows, index=list(draws), columns=["median", "lower", "upper"])

@@ -7,13 +7,14 @@ own. Uncertainty flows one way: the wastewater does not change the estimated epi
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from toolkit.core.arguments import flag
+from toolkit.core.arrays import Array
 from toolkit.core.data.dates import as_date
 from toolkit.core.data.reading import Source
 from toolkit.core.data.table import show
@@ -22,17 +23,26 @@ from toolkit.core.inference.fit import Fit, label_draws
 from toolkit.core.inference.results import require_dataset
 from toolkit.core.samplers.chains import sampling_stream
 
+from ..model import Priors
 from ..options import Options
-from .epidemic import last_day, median_crossing, trajectories
+from .epidemic import last_date, median_crossing, trajectories
 from .linear import draw_regression, medians
-from .weekly import week_of, weekly_wastewater
+from .weekly import WEEK, week_of, weekly_wastewater
 
-FEWEST_WEEKS = 5
+FEWEST_WEEKS = 5  # two more than the coefficients, so that sigma can be estimated
+# The name of the coefficient that multiplies each curve.
 SLOPES = {"first_variant": "first_slope", "second_variant": "second_slope", "prevalence": "slope"}
+_STREAM = 1  # of random numbers; the analyses of admissions have others, so one seed serves all
+
+
+class Regression:
+    """What both kinds of regression have: the call that makes one, for messages to name."""
+
+    _made_by: ClassVar[str]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class WastewaterRegression:
+class WastewaterRegression(Regression):
     """The result of :func:`regress_wastewater`.
 
     Attributes
@@ -53,13 +63,13 @@ class WastewaterRegression:
         What was left out or changed.
     """
 
-    fit: Fit
+    fit: Fit[Priors]
     posterior: xr.Dataset
     weeks: xr.Dataset
     break_date: pd.Timestamp | None
     normalised: bool
     notes: tuple[str, ...]
-    _made_by: ClassVar[str] = "regress_wastewater(...)"
+    _made_by = "regress_wastewater(...)"
 
     def summary(self) -> pd.DataFrame:
         """Each coefficient's ``median``, and its 95% interval from ``lower`` to ``upper``."""
@@ -89,7 +99,7 @@ class WastewaterRegression:
 
 
 def regress_wastewater(
-    fit: Fit,
+    fit: Fit[Priors],
     data: Source,
     *,
     normalise: bool = True,
@@ -126,7 +136,8 @@ def regress_wastewater(
         ``break_date``, and ``predict(epidemic)`` for the concentration in another scenario.
     """
     normalise = flag("normalise", normalise)
-    start, last = Options.of(fit).day_zero, last_day(fit, end)
+    start = Options.of(fit).day_zero
+    last = last_date(fit, end)
     signal, notes = weekly_wastewater(data, start, last, normalise, columns)
     if len(signal) < FEWEST_WEEKS or signal.nunique() == 1:
         raise DataError(
@@ -134,44 +145,58 @@ def regress_wastewater(
             f"{show(start)} and {show(last)}, and it must vary. Weeks found: {len(signal)}."
         )
     epidemic = trajectories(fit, end=end)
-    days = np.arange(epidemic.sizes["date"])
-    in_week = week_of(days)[:, None] == signal.index.to_numpy()
-    averaging = in_week / in_week.sum(axis=0)  # (day, week)
+    averaging = _averaging_matrix(epidemic.sizes["date"], signal.index)
     weekly = {name: epidemic[name].to_numpy() @ averaging for name in SLOPES}
 
-    day = _break_day(fit, break_date, end, 7 * signal.index.to_numpy())
+    middle_days = WEEK * signal.index
+    day = _break_day(fit, break_date, end, middle_days)
+    predictors = {"intercept": np.ones_like(weekly["prevalence"])}  # each by (chain, draw, week)
     if day is None:
-        predictors = {"slope": weekly["prevalence"]}
+        predictors["slope"] = weekly["prevalence"]
         notes.append("The variants do not each lead for two sampled weeks, so there is one slope.")
     else:
-        predictors = {
-            "first_slope": epidemic["first_variant"].to_numpy()[..., :day] @ averaging[:day],
-            "second_slope": epidemic["second_variant"].to_numpy()[..., day:] @ averaging[day:],
-        }
-    design = np.stack([np.ones_like(weekly["prevalence"]), *predictors.values()], axis=-1)
-    coefficients, sigma = draw_regression(design, signal.to_numpy(), sampling_stream(seed, 1))
-    named = dict(zip(["intercept", *predictors], np.moveaxis(coefficients, -1, 0), strict=True))
-    weekly["fitted"] = (design @ coefficients[..., None])[..., 0]
+        before = epidemic["first_variant"].to_numpy()[..., :day]
+        after = epidemic["second_variant"].to_numpy()[..., day:]
+        predictors["first_slope"] = before @ averaging[:day]
+        predictors["second_slope"] = after @ averaging[day:]
+
+    matrices = np.stack(list(predictors.values()), axis=-1)
+    coefficients, sigma = draw_regression(
+        matrices, signal.to_numpy(), sampling_stream(seed, _STREAM)
+    )
+    draws = {name: coefficients[..., place] for place, name in enumerate(predictors)}
+    draws["sigma"] = sigma
+
+    weekly["fitted"] = (matrices @ coefficients[..., None])[..., 0]
     weeks = label_draws(weekly, dict.fromkeys(weekly, ("week",)), {"week": signal.index})
-    dates = start + pd.to_timedelta(7 * signal.index, "D")
+    weeks["wastewater"] = ("week", signal)
+    weeks.coords["date"] = ("week", start + pd.to_timedelta(middle_days, "D"))
     return WastewaterRegression(
         fit=fit,
-        posterior=label_draws(named | {"sigma": sigma}, {}, {}),
-        weeks=weeks.assign(wastewater=("week", signal)).assign_coords(date=("week", dates)),
+        posterior=label_draws(draws, {}, {}),
+        weeks=weeks,
         break_date=None if day is None else start + pd.Timedelta(days=day),
         normalised=normalise,
         notes=tuple(notes),
     )
 
 
-def _break_day(fit: Fit, given: str | None, end: str | None, sampled: np.ndarray) -> int | None:
-    """The day of the break, if two of the ``sampled`` weeks' middle days lie on each side."""
-    assumed = Options.of(fit)
+def _averaging_matrix(days: int, weeks: pd.Index) -> Array:
+    """A (day, week) matrix. Daily values, multiplied by it, give the mean of each week."""
+    in_week = week_of(np.arange(days))[:, None] == weeks.to_numpy()
+    return in_week / in_week.sum(axis=0)
+
+
+def _break_day(
+    fit: Fit[Priors], given: str | None, end: str | None, middle_days: pd.Index
+) -> int | None:
+    """The day of the break, if the middle days of two sampled weeks lie on each side of it."""
+    options = Options.of(fit)
     if given is None:
         day = np.ceil(median_crossing(fit, end))
     else:
-        day = (as_date("break_date", given) - assumed.day_zero).days
-    if assumed.variant_seed > 0 and sampled[1] < day <= sampled[-2]:
+        day = (as_date("break_date", given) - options.day_zero).days
+    if options.variant_seed > 0 and middle_days[1] < day <= middle_days[-2]:
         return int(day)
     if given is not None:
         raise ValueError(
@@ -190,7 +215,7 @@ def weeks_by_slope(regression: WastewaterRegression) -> dict[str, xr.Dataset]:
     return {"first_variant": weeks.isel(week=early), "second_variant": weeks.isel(week=~early)}
 
 
-def require_regression(value: object, *kinds: type[Any]) -> None:
+def require_regression(value: object, *kinds: type[Regression]) -> None:
     """Check that a function has been handed one of these kinds of regression."""
     if not isinstance(value, kinds):
         makers = " or ".join(kind._made_by for kind in kinds)

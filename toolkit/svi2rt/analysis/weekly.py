@@ -3,21 +3,21 @@
 As in the paper, week k holds the days nearest to day 7k. Week 0 therefore has only four.
 """
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from toolkit.core.arrays import Indices
 from toolkit.core.data.reading import Source, read_table
 from toolkit.core.data.table import Column, Table, show
+from toolkit.core.inference.forms import Columns
 
-PER = 100_000  # admissions are given for this many residents
+WEEK = 7  # days
+RESIDENTS = 100_000  # a table gives the admissions among this many
 
 
-def week_of(days: Any) -> Any:
+def week_of(days: Indices) -> Indices:
     """Days since day 0, divided by seven and rounded."""
-    return (days + 3) // 7
+    return (days + WEEK // 2) // WEEK
 
 
 def _without_blanks(table: Table, names: list[str]) -> pd.DataFrame:
@@ -29,9 +29,10 @@ def _without_blanks(table: Table, names: list[str]) -> pd.DataFrame:
 
 def _by_week(values: pd.Series, dates: pd.Series, start: pd.Timestamp) -> pd.Series:
     """Average by date and then by week, so that a date with more samples counts no more."""
-    daily = values.groupby((dates - start).dt.days.to_numpy()).mean()
+    days = (dates - start).dt.days
+    daily = values.groupby(days).mean()
     daily = daily[daily.index >= 0]
-    return daily.groupby(week_of(daily.index.to_numpy())).mean().rename_axis("week")
+    return daily.groupby(week_of(daily.index)).mean().rename_axis("week")
 
 
 def weekly_wastewater(
@@ -39,7 +40,7 @@ def weekly_wastewater(
     start: pd.Timestamp,
     end: pd.Timestamp,
     normalise: bool,
-    columns: Mapping[str, str] | None,
+    columns: Columns,
 ) -> tuple[pd.Series, list[str]]:
     """The mean concentration in each week that has a sample, and notes on what was left out."""
     schema = [Column("date", "date"), Column("n1", "concentration", blank_ok=True, least=0)]
@@ -63,11 +64,12 @@ def weekly_wastewater(
 
 
 def weekly_admissions(
-    source: Source, start: pd.Timestamp, weeks: Any, columns: Mapping[str, str] | None
+    source: Source, start: pd.Timestamp, weeks: pd.Index, columns: Columns
 ) -> tuple[pd.Series, list[str]]:
-    """The mean rate, as a share of residents, in those of ``weeks`` that have one."""
+    """The mean rate, as a share of residents, in those of ``weeks`` that have one; and notes."""
     schema = [Column("date", "date"), Column("admission_rate", "number", blank_ok=True, least=0)]
     table = read_table(source, schema, keys=["date"], columns=columns)
-    table.frame = table.frame[np.isin(week_of((table.frame["date"] - start).dt.days), weeks)]
+    days = (table.frame["date"] - start).dt.days
+    table.frame = table.frame[np.isin(week_of(days), weeks)]
     rows = _without_blanks(table, ["admission_rate"])
-    return _by_week(rows["admission_rate"] / PER, rows["date"], start), table.notes
+    return _by_week(rows["admission_rate"] / RESIDENTS, rows["date"], start), table.notes

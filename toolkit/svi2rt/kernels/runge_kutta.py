@@ -1,51 +1,39 @@
-"""A compiled copy of the equations in model.py, and a fixed-step Runge-Kutta solver for them."""
-
-import math
-from typing import NamedTuple, TypeAlias
+"""A compiled copy of the equations in model.py, and the classical Runge-Kutta step for them."""
 
 import numpy as np
 
-from toolkit.core.arrays import Array, Indices
-from toolkit.core.samplers.compiled import inner_kernel, kernel
-from toolkit.core.samplers.vector_math import inlined, vector_kernel
+from toolkit.core.arrays import Array
+from toolkit.core.samplers.compiled import kernel
+from toolkit.core.samplers.vector_math import inlined
 
-State: TypeAlias = tuple[float, float, float, float, float, float]
-Rates: TypeAlias = tuple[float, float, float, float, float, float]
+from .layout import EPSILON, PSI, RHO, Rates, Setting, State
 
-COMPARTMENTS = (
-    "susceptible",
-    "vaccinated",
-    "first_variant",
-    "second_variant",
-    "recovered",
-    "seroprevalence",
-)
-SEROPREVALENCE = COMPARTMENTS.index("seroprevalence")
-BETA, BETA_VACCINATED, GAMMA, DELTA, RHO, EPSILON, PSI, SPECIFICITY, SENSITIVITY = range(9)
-FASTEST_RATE = 50.0  # a day; without a limit, one wild proposal could take the solver for ever
-# Epidemics are solved so many at a time. One vector holds their six shares, four rates and steps a
-# day, at fixed offsets, so that the compiler can see that they do not overlap.
-LANES = 16
-RATES, STEPS = 6 * LANES, 10 * LANES
+# The most that a rate may be, multiplied by the length of a step. These keep every share within
+# 1e-4 of the exact solution. An error that is made while infections grow will grow with them, so
+# growth needs finer steps than decay.
+_GROWTH_PER_STEP = 0.2
+_DECAY_PER_STEP = 0.8
+_VACCINATION_PER_STEP = 0.1
 
 
-class Setting(NamedTuple):
-    """What is assumed and not estimated, in a form that compiled code can read."""
-
-    vaccination: Array  # alpha on each day from day 0; the last one carries on
-    vaccinated_at_start: float
-    advantage: float
-    variant_seed: float
+@kernel
+def initial_state(row: Array, setting: Setting) -> State:
+    """The six shares on day 0."""
+    second_variant = row[RHO] * setting.variant_seed
+    never_infected = 1.0 - row[RHO] - second_variant - row[EPSILON] - row[PSI]
+    vaccinated = never_infected * setting.vaccinated_at_start
+    susceptible = never_infected - vaccinated
+    return State(susceptible, vaccinated, row[RHO], second_variant, row[EPSILON], row[PSI])
 
 
 @inlined
-def slopes(state: State, rates: Rates) -> State:
+def _slopes(state: State, rates: Rates) -> State:
     """How fast each compartment is changing: the paper's Eq. 1."""
     susceptible, vaccinated, first, second, recovered, _ = state
     beta, beta_vaccinated, gamma, delta, alpha, advantage = rates
     infectious = first + advantage * second
     spread = beta * susceptible + beta_vaccinated * vaccinated
-    return (
+    return State(
         -alpha * susceptible - beta * susceptible * infectious,
         alpha * susceptible - beta_vaccinated * vaccinated * infectious,
         (spread - gamma) * first,
@@ -56,105 +44,51 @@ def slopes(state: State, rates: Rates) -> State:
 
 
 @inlined
-def moved(state: State, slope: State, time: float) -> State:
-    """The state after following a slope for some time."""
-    return (
-        state[0] + time * slope[0],
-        state[1] + time * slope[1],
-        state[2] + time * slope[2],
-        state[3] + time * slope[3],
-        state[4] + time * slope[4],
-        state[5] + time * slope[5],
+def _plus(state: State, times: float, slope: State) -> State:
+    """``state + times * slope``, compartment by compartment."""
+    return State(
+        state.susceptible + times * slope.susceptible,
+        state.vaccinated + times * slope.vaccinated,
+        state.first_variant + times * slope.first_variant,
+        state.second_variant + times * slope.second_variant,
+        state.recovered + times * slope.recovered,
+        state.seroprevalence + times * slope.seroprevalence,
     )
 
 
 @inlined
 def runge_kutta(state: State, rates: Rates, step: float) -> State:
-    """One step along a weighted mean of four slopes: at the start, twice midway, at the end."""
-    start = slopes(state, rates)
-    midway = slopes(moved(state, start, step / 2), rates)
-    again = slopes(moved(state, midway, step / 2), rates)
-    end = slopes(moved(state, again, step), rates)
-    total = moved(moved(moved(start, midway, 2.0), again, 2.0), end, 1.0)
-    return moved(state, total, step / 6)
-
-
-@kernel
-def initial_state(parameters: Array, setting: Setting) -> State:
-    """The six shares on day 0."""
-    first, recovered, seropositive = parameters[RHO], parameters[EPSILON], parameters[PSI]
-    second = first * setting.variant_seed
-    rest = 1.0 - first - second - recovered - seropositive
-    vaccinated = rest * setting.vaccinated_at_start
-    return rest - vaccinated, vaccinated, first, second, recovered, seropositive
-
-
-@kernel
-def steps_per_day(parameters: Array, setting: Setting) -> int:
-    """Enough steps to keep every share within 1e-4 of the exact solution.
-
-    An error made while infections are growing grows with them, so growth needs the finer steps.
-    """
-    infection = max(parameters[BETA], parameters[BETA_VACCINATED]) * max(setting.advantage, 1.0)
-    fastest = max(infection, parameters[GAMMA], parameters[DELTA])
-    return math.ceil(max((infection - parameters[GAMMA]) / 0.2, fastest / 0.8, 1.0))
+    """The state ``step`` days later, along a mean of four slopes with the weights 1, 2, 2, 1."""
+    start = _slopes(state, rates)
+    midway = _slopes(_plus(state, step / 2, start), rates)
+    midway_again = _slopes(_plus(state, step / 2, midway), rates)
+    end = _slopes(_plus(state, step, midway_again), rates)
+    total = _plus(start, 2.0, midway)
+    total = _plus(total, 2.0, midway_again)
+    total = _plus(total, 1.0, end)
+    return _plus(state, step / 6, total)
 
 
 @inlined
-def lane(work: Array, i: int) -> State:
-    """One lane's six shares."""
-    first = work[i], work[LANES + i], work[2 * LANES + i]
-    return (*first, work[3 * LANES + i], work[4 * LANES + i], work[5 * LANES + i])
+def steps_for_rates(rates: Rates) -> float:
+    """The steps that a day needs, whoever is in each compartment. This suits the paper's form."""
+    infection = max(rates.beta, rates.beta_vaccinated) * max(rates.advantage, 1.0)
+    for_growth = (infection - rates.gamma) / _GROWTH_PER_STEP
+    for_decay = max(infection, rates.gamma, rates.delta) / _DECAY_PER_STEP
+    for_vaccination = rates.alpha / _VACCINATION_PER_STEP
+    return np.ceil(max(for_growth, for_decay, for_vaccination, 1.0))
 
 
-@vector_kernel
-def step_lanes(work: Array, most: int, alpha: float, advantage: float) -> None:
-    """Move every lane on by a day, each in its own number of steps."""
-    for done in range(most):
-        for i in range(LANES):
-            beta, beta_vaccinated = work[RATES + i], work[RATES + LANES + i]
-            gamma, delta = work[RATES + 2 * LANES + i], work[RATES + 3 * LANES + i]
-            step = 1.0 / work[STEPS + i] if done < work[STEPS + i] else 0.0
-            rates = (beta, beta_vaccinated, gamma, delta, alpha, advantage)
-            state = runge_kutta(lane(work, i), rates, step)
-            work[i], work[LANES + i], work[2 * LANES + i] = state[:3]
-            work[3 * LANES + i], work[4 * LANES + i], work[5 * LANES + i] = state[3:]
+@inlined
+def steps_for_state(state: State, rates: Rates) -> float:
+    """The steps that a day needs, given who is in each compartment now.
 
-
-@inner_kernel
-def _solve_lanes(rows: Array, setting: Setting, days: Indices, out: Array) -> None:
-    work, steps, kept = np.zeros(STEPS + LANES), np.empty(len(rows), np.int64), 0
-    for i in range(len(rows)):
-        steps[i] = steps_per_day(rows[i], setting)
-        for compartment, share in enumerate(initial_state(rows[i], setting)):
-            work[compartment * LANES + i] = share
-        for rate in range(RHO):
-            work[RATES + rate * LANES + i] = rows[i, rate]
-    for day in range(days[-1] + 1):
-        while kept < len(days) and days[kept] == day:
-            for compartment in range(6):
-                for i in range(len(rows)):
-                    out[compartment, i, kept] = work[compartment * LANES + i]
-            kept += 1
-        alpha = setting.vaccination[min(day, len(setting.vaccination) - 1)]
-        most = fewest = math.ceil(alpha / 0.1)
-        for i in range(len(rows)):
-            work[STEPS + i], most = max(steps[i], fewest), max(most, steps[i])
-        step_lanes(work, most, alpha, setting.advantage)
-
-
-@kernel
-def solve_each(parameters: Array, setting: Setting, days: Indices, out: Array) -> None:
-    """Solve for each row of parameters, and fill ``out[compartment, row]`` on ascending days."""
-    for first in range(0, len(parameters), LANES):
-        some = slice(first, first + LANES)
-        _solve_lanes(parameters[some], setting, days, out[:, some])
-
-
-@kernel
-def possible(parameters: Array, setting: Setting) -> bool:
-    """Whether day 0 leaves somebody susceptible, and the rates are ones that we can solve for."""
-    for rate in range(RHO):
-        if not parameters[rate] <= FASTEST_RATE:
-            return False
-    return initial_state(parameters, setting)[0] > 0.0
+    The general form has high rates when few people are left to infect. `steps_for_rates` would then
+    ask for far more steps than the epidemic needs.
+    """
+    lead = max(rates.advantage, 1.0) if state.second_variant > 0.0 else 1.0
+    spread = lead * (rates.beta * state.susceptible + rates.beta_vaccinated * state.vaccinated)
+    infected = state.first_variant + state.second_variant
+    force_of_infection = lead * (rates.beta + rates.beta_vaccinated) * infected
+    for_growth = (abs(spread - rates.gamma) + force_of_infection) / _GROWTH_PER_STEP
+    return np.ceil(for_growth + rates.gamma + rates.delta + rates.alpha / _VACCINATION_PER_STEP)

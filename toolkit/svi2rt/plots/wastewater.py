@@ -26,8 +26,8 @@ from ..analysis.wastewater import (
     require_regression,
     weeks_by_slope,
 )
-from ..analysis.weekly import PER
-from .epidemic import CURVES, OBSERVED_LOOK, finish_dates
+from ..analysis.weekly import RESIDENTS, WEEK
+from .epidemic import CURVES, draw_observed, finish_dates
 
 _OUTCOMES = {
     "incidence": "Share newly infected each day",
@@ -35,21 +35,23 @@ _OUTCOMES = {
     "admissions": "Admissions per 100,000",
 }
 _COLOURS = {"as fitted": POSTERIOR, "no vaccine": RED, "no variant": GREEN, "neither": PURPLE}
+_LINE_POINTS = 20  # enough for the curved edges of a line's band
 
 
-def _signal(regression: WastewaterRegression) -> str:
-    require_regression(regression, WastewaterRegression)
+def _signal_label(regression: WastewaterRegression) -> str:
     return "Wastewater (N1 / PMMoV)" if regression.normalised else "Wastewater (N1)"
 
 
 def plot_wastewater(regression: WastewaterRegression, *, ax: Axes | None = None) -> Axes:
     """The measured and the fitted concentration of :func:`regress_wastewater`, week by week."""
-    label, weeks, ax = _signal(regression), regression.weeks, axes_or_new(ax)
+    require_regression(regression, WastewaterRegression)
+    weeks = regression.weeks
+    ax = axes_or_new(ax)
     draw_band(ax, weeks["date"], weeks["fitted"], label="Fitted mean, with 95% band")
-    ax.plot(weeks["date"], weeks["wastewater"], label="Measured", **OBSERVED_LOOK)
+    draw_observed(ax, weeks["date"], weeks["wastewater"], "Measured")
     if regression.break_date is not None:
         ax.axvline(regression.break_date, ymax=0.7, color=GREY, linestyle=":", label="Break")
-    return finish_dates(ax, label, percent=False)
+    return finish_dates(ax, _signal_label(regression), percent=False)
 
 
 def plot_broken_stick(regression: WastewaterRegression, *, ax: Axes | None = None) -> Axes:
@@ -57,15 +59,19 @@ def plot_broken_stick(regression: WastewaterRegression, *, ax: Axes | None = Non
 
     ``regression`` is the result of :func:`regress_wastewater`.
     """
-    label, draws, ax = _signal(regression), regression.posterior, axes_or_new(ax)
-    for name, part in weeks_by_slope(regression).items():
+    require_regression(regression, WastewaterRegression)
+    draws = regression.posterior
+    ax = axes_or_new(ax)
+    for name, weeks in weeks_by_slope(regression).items():
+        label, colour = CURVES[name]
         marker = "s" if name == "first_variant" else "o"
-        (words, colour), (lower, median, upper) = CURVES[name], interval(part[name])
-        grid = np.linspace(0, median.max(), 20)
-        draw_band(ax, grid, draws["intercept"] + draws[SLOPES[name]] * xr.DataArray(grid), colour)
-        ax.hlines(part["wastewater"], lower, upper, color=colour, linewidth=0.8, alpha=0.6)
-        ax.plot(median, part["wastewater"], marker, color=colour, markersize=4, label=words)
-    ax.set(xlabel="Estimated share infected, with 95% interval", ylabel=label)
+        lower, median, upper = interval(weeks[name])
+        grid = np.linspace(0, median.max(), _LINE_POINTS)
+        line = draws["intercept"] + draws[SLOPES[name]] * xr.DataArray(grid)
+        draw_band(ax, grid, line, colour)
+        ax.hlines(weeks["wastewater"], lower, upper, color=colour, linewidth=0.8, alpha=0.6)
+        ax.plot(median, weeks["wastewater"], marker, color=colour, markersize=4, label=label)
+    ax.set(xlabel="Estimated share infected, with 95% interval", ylabel=_signal_label(regression))
     as_percent(ax.xaxis)
     ax.legend(loc="upper left")
     return ax
@@ -74,13 +80,18 @@ def plot_broken_stick(regression: WastewaterRegression, *, ax: Axes | None = Non
 def plot_admissions(regression: AdmissionsRegression, *, ax: Axes | None = None) -> Axes:
     """Admissions against earlier wastewater, with the line of :func:`regress_admissions`."""
     require_regression(regression, AdmissionsRegression)
-    weeks, draws, ax = regression.weeks, regression.posterior, axes_or_new(ax)
-    grid = np.linspace(weeks["wastewater"].min(), weeks["wastewater"].max(), 20)
-    line = PER * (draws["intercept"] + draws["slope"] * xr.DataArray(grid))
+    weeks = regression.weeks
+    draws = regression.posterior
+    ax = axes_or_new(ax)
+    grid = np.linspace(weeks["wastewater"].min(), weeks["wastewater"].max(), _LINE_POINTS)
+    line = RESIDENTS * (draws["intercept"] + draws["slope"] * xr.DataArray(grid))
     draw_band(ax, grid, line, label=f"Line and 95% band: $R^2$ = {regression.r_squared:.3f}")
-    ax.plot(weeks["wastewater"], PER * weeks["admissions"], "o", color=OBSERVED, label="One week")
-    when = f"{7 * regression.lag} days later" if regression.lag else "in the same week"
-    ax.set(xlabel=_signal(regression.wastewater), ylabel=f"{_OUTCOMES['admissions']},\n{when}")
+    ax.plot(
+        weeks["wastewater"], RESIDENTS * weeks["admissions"], "o", color=OBSERVED, label="One week"
+    )
+    when = f"{WEEK * regression.lag} days later" if regression.lag else "in the same week"
+    ax.set_xlabel(_signal_label(regression.wastewater))
+    ax.set_ylabel(f"{_OUTCOMES['admissions']},\n{when}")
     ax.legend(loc="upper left")
     return ax
 
@@ -93,12 +104,14 @@ def plot_counterfactuals(
     ``name`` is ``"incidence"``, ``"wastewater"`` or ``"admissions"``.
     """
     require_scenarios(scenarios)
-    if one_of("name", name, _OUTCOMES) not in scenarios:
+    one_of("name", name, _OUTCOMES)
+    if name not in scenarios:
         raise ValueError(
             f"These scenarios have no {name}. Give counterfactuals(...) the result of "
             f"regress_{name}(...)."
         )
-    ax, scale = axes_or_new(ax), PER if name == "admissions" else 1
+    ax = axes_or_new(ax)
+    scale = RESIDENTS if name == "admissions" else 1
     for scenario, colour in _COLOURS.items():
         draws = scale * scenarios[name].sel(scenario=scenario)
         draw_band(ax, scenarios["date"], draws, colour, scenario.capitalize())
