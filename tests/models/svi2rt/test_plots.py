@@ -113,18 +113,57 @@ def test_a_plot_that_is_given_a_fit_says_what_it_needs(fit, plot, maker):
     assert not plt.get_fignums()
 
 
-def test_every_figure_renders_with_labels(sim, fit, stick, line):
-    drawn = [plot(fit) for _, plot in svi2rt.MODEL.report.figures] + [
-        svi2rt.plot_compartments(sim.epidemic),
-        svi2rt.plot_compartments(svi2rt.trajectories(fit, population=100)),
-        svi2rt.plot_sweep(svi2rt.advantage_sweep(fit, [1.2, 2])),
-        svi2rt.plot_reported(svi2rt.compare_reported(fit, sim.reported, population=750_000)),
-        svi2rt.plot_wastewater(stick),
-        svi2rt.plot_broken_stick(stick),
-        svi2rt.plot_admissions(line),
-    ]
-    for axes in map(np.atleast_1d, drawn):
+def test_compartments_are_stacked_to_everybody_and_the_infected_are_shares(fit):
+    shares = svi2rt.trajectories(fit).mean(("chain", "draw"))
+    left, right = svi2rt.plot_compartments(svi2rt.trajectories(fit, population=100))
+    tops = [layer.get_paths()[0].vertices[:, 1].max() for layer in left.collections]
+    assert tops[0] == pytest.approx(shares["seroprevalence"].max().item())
+    assert tops[-1] == pytest.approx(1)
+    first, second = right.lines
+    np.testing.assert_allclose(first.get_ydata(), shares["first_variant"])
+    np.testing.assert_allclose(second.get_ydata(), shares["second_variant"])
+    legend = [text.get_text() for text in right.get_legend().get_texts()]
+    assert (legend[0], legend[-1]) == ("Susceptible", "Seropositive")
+
+
+def test_each_advantage_has_its_curve_and_its_r0(fit):
+    sweep = svi2rt.advantage_sweep(fit, [1.2, 2])
+    ax = svi2rt.plot_sweep(sweep)
+    for advantage in (1.2, 2):
+        world = median(sweep.sel(advantage=advantage))
+        label = f"{advantage} times: $R_0$ = {world['reproduction_number'].item():.2f}"
+        np.testing.assert_allclose(heights(ax, label), world["prevalence"])
+
+
+def test_reported_cases_stand_beside_estimated_infections(sim, fit):
+    comparison = svi2rt.compare_reported(fit, sim.reported, population=750_000)
+    ax = svi2rt.plot_reported(comparison)
+    np.testing.assert_allclose(heights(ax, "Reported"), sim.reported["cases"])
+    np.testing.assert_allclose(heights(ax, "Estimated"), median(comparison["estimated"]))
+    assert ax.get_ylabel() == "People each week"
+
+
+def test_wastewater_is_drawn_with_its_break(stick):
+    ax = svi2rt.plot_wastewater(stick)
+    np.testing.assert_allclose(heights(ax, "Measured"), stick.weeks["wastewater"])
+    assert ax.lines[-1].get_xdata()[0] == stick.break_date
+    assert ax.get_ylabel() == "Wastewater (N1 / PMMoV)"
+
+
+def test_admissions_are_drawn_per_100000_against_earlier_wastewater(line):
+    ax = svi2rt.plot_admissions(line)
+    np.testing.assert_allclose(ax.lines[-1].get_xydata(), line.weeks * [1, 1e5])
+    assert ax.get_ylabel().endswith("7 days later")
+
+
+def test_the_diagram_names_the_compartments_and_the_rates():
+    texts = {text.get_text() for text in svi2rt.plot_diagram().texts}
+    assert texts >= {"Vaccinated\n$V$", "Seropositive\n$T$", r"$\alpha$", r"$\lambda\tilde\beta$"}
+
+
+def test_the_reports_figures_have_labelled_axes(fit):
+    for _, plot in svi2rt.MODEL.report.figures:
+        axes = np.atleast_1d(plot(fit))
         axes[0].figure.canvas.draw()
         assert axes[0].get_ylabel()
         assert all(ax.get_xlabel() and ax.has_data() for ax in axes)
-    assert "Vaccinated\n$V$" in [text.get_text() for text in svi2rt.plot_diagram().texts]

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from toolkit import Gamma, Uniform, svi2rt
-from toolkit.svi2rt.kernels.layout import Periods, Setting
+from toolkit.svi2rt.kernels.layout import GAMMA, PSI, Periods, Setting
 from toolkit.svi2rt.solver import Design, compartments, draw_free
 
 DAYS = np.arange(181)
@@ -66,6 +66,20 @@ def test_prior_draws_conserve_the_population_and_match_scipy(priors, setting, dr
     assert ours.min() >= 0
     theirs = np.array([by_scipy(row, setting)[:6] for row in rows])
     assert np.abs(ours - theirs).max() < 1e-4
+
+
+@pytest.mark.parametrize("periods", [Periods(), Periods(2, 90.0, 3)], ids=["paper", "general"])
+def test_an_impossible_epidemic_is_nan_and_leaves_its_neighbours_alone(periods):
+    design = Design(Setting(np.array([0.01]), 0.0, 1.5, 0.001), periods, DAYS)
+    row = [0.4, 0.3, 0.35, 0.1, 0.001, 0.001, 0.02, 0.9, 0.9, 0.5, -0.5]
+    rows = np.tile(row, (20, 1))  # more than one batch of lanes
+    rows[3, PSI] = 1.0
+    rows[17, GAMMA] = 1e12
+    shares = compartments(rows, design)["seroprevalence"]
+    assert np.isnan(shares[[3, 17]]).all()
+    alone = compartments(rows[0], design)["seroprevalence"]
+    assert np.isfinite(alone).all()
+    assert (np.delete(shares, [3, 17], axis=0) == alone).all()
 
 
 def test_incidence_is_the_flow_into_the_infected_compartments(sim):

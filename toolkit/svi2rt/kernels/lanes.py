@@ -102,16 +102,15 @@ def _begin_stretch(
 @vector_kernel
 def _advance_a_day(work: Array, alpha: float, advantage: float, general: bool) -> None:
     """Move every lane on by a day, each in as many steps as it needs."""
+    most_steps = 0
     for lane in range(LANES):
+        state = _state_in(work, lane)
         rates = _rates_in(work, lane, alpha, advantage)
-        if general:
-            work[_STEPS + lane] = steps_for_state(_state_in(work, lane), rates)
-        else:
-            work[_STEPS + lane] = steps_for_rates(rates)
-    most_steps = 1
-    for lane in range(LANES):
-        if work[_STEPS + lane] > most_steps:
-            most_steps = int(work[_STEPS + lane])
+        steps = steps_for_state(state, rates) if general else steps_for_rates(rates)
+        if not steps >= 1.0:  # as in a lane of NaN
+            steps = 1.0
+        work[_STEPS + lane] = steps
+        most_steps = max(most_steps, int(steps))
 
     for done in range(most_steps):
         for lane in range(LANES):

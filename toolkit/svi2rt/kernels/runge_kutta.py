@@ -8,12 +8,12 @@ from toolkit.core.samplers.vector_math import inlined
 
 from .layout import EPSILON, PSI, RHO, Rates, Setting, State
 
-# The most that a rate may be, multiplied by the length of a step. These keep every share within
-# 1e-4 of the exact solution. An error that is made while infections grow will grow with them, so
-# growth needs finer steps than decay.
-_GROWTH_PER_STEP = 0.2
-_DECAY_PER_STEP = 0.8
-_VACCINATION_PER_STEP = 0.1
+# The steps that a day needs, for each unit of a daily rate. These keep every share within 1e-4 of
+# the exact solution. An error that is made while infections grow will grow with them, so growth
+# needs finer steps than decay.
+_STEPS_FOR_GROWTH = 5.0
+_STEPS_FOR_DECAY = 1.25
+_STEPS_FOR_VACCINATION = 10.0
 
 
 @kernel
@@ -73,10 +73,10 @@ def runge_kutta(state: State, rates: Rates, step: float) -> State:
 def steps_for_rates(rates: Rates) -> float:
     """The steps that a day needs, whoever is in each compartment. This suits the paper's form."""
     infection = max(rates.beta, rates.beta_vaccinated) * max(rates.advantage, 1.0)
-    for_growth = (infection - rates.gamma) / _GROWTH_PER_STEP
-    for_decay = max(infection, rates.gamma, rates.delta) / _DECAY_PER_STEP
-    for_vaccination = rates.alpha / _VACCINATION_PER_STEP
-    return np.ceil(max(for_growth, for_decay, for_vaccination, 1.0))
+    for_growth = (infection - rates.gamma) * _STEPS_FOR_GROWTH
+    for_decay = max(infection, rates.gamma, rates.delta) * _STEPS_FOR_DECAY
+    for_vaccination = rates.alpha * _STEPS_FOR_VACCINATION
+    return np.ceil(max(for_growth, for_decay, for_vaccination))
 
 
 @inlined
@@ -90,5 +90,5 @@ def steps_for_state(state: State, rates: Rates) -> float:
     spread = lead * (rates.beta * state.susceptible + rates.beta_vaccinated * state.vaccinated)
     infected = state.first_variant + state.second_variant
     force_of_infection = lead * (rates.beta + rates.beta_vaccinated) * infected
-    for_growth = (abs(spread - rates.gamma) + force_of_infection) / _GROWTH_PER_STEP
-    return np.ceil(for_growth + rates.gamma + rates.delta + rates.alpha / _VACCINATION_PER_STEP)
+    for_growth = (abs(spread - rates.gamma) + force_of_infection) * _STEPS_FOR_GROWTH
+    return np.ceil(for_growth + rates.gamma + rates.delta + rates.alpha * _STEPS_FOR_VACCINATION)
