@@ -119,8 +119,9 @@ def run_epidemic(
     wanted[0] = new_cases(day_0, beta, beta_vaccinated, setting)
 
     path = [day_0]  # the state on each day so far
-    stretch_by_day = np.floor(np.arange(days[-1]) * periods.stretches / periods.days + ROUNDING)
-    for stretch, length in enumerate(np.bincount(stretch_by_day.astype(int))):
+    every_day = np.arange(max(days[-1], 1))  # at least one, so that day 0's rates are checked
+    stretch_by_day = (every_day * periods.stretches / periods.days + ROUNDING).astype(int)
+    for stretch, length in enumerate(np.bincount(stretch_by_day)):
         period = stretch // periods.stretches
         scale = wanted[period] / new_cases(path[-1], beta, beta_vaccinated, setting)
         beta = scale * beta

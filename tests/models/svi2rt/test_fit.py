@@ -133,6 +133,21 @@ def test_one_day_with_no_positives_or_nothing_else(positive):
     assert fit.posterior["seroprevalence"].squeeze(drop=True).equals(fit.posterior["psi"])
 
 
+@unconverged
+def test_one_day_in_the_general_form_allows_no_negative_transmission():
+    # Half of these growths would need a negative rate: they are below -gamma * 21 days.
+    options = {"form": "general", "priors": svi2rt.Priors(growth=toolkit.Normal(-4, 2))}
+    prior = svi2rt.prior_predictive(SMALL[:1], draws=200, seed=1, **options)
+    assert (prior["beta"] > 0).all()
+    fit = svi2rt.fit(SMALL[:1], **options, **QUICK)
+    assert (fit.posterior["reproduction_number"] > 0).all()
+    draw = fit.posterior.isel(chain=0, draw=0)
+    assert np.isfinite(svi2rt.log_density(draw, fit.data, **options))
+    assert (
+        svi2rt.log_density(draw.assign(growth=("period", [-100.0])), fit.data, **options) == -np.inf
+    )
+
+
 def test_a_short_run_warns():
     with pytest.warns(toolkit.ConvergenceWarning, match="more draws"):
         svi2rt.fit(SMALL, **QUICK)

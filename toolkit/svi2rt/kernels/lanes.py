@@ -68,12 +68,12 @@ def _rates_in(work: Array, lane: int, alpha: float, advantage: float) -> Rates:
 
 @inner_kernel
 def _start(work: Array, lane: int, row: Array, setting: Setting) -> None:
-    """Put day 0 in a lane, unless nobody would be susceptible or a rate is too fast to solve."""
+    """Put day 0 in a lane, unless nobody would be susceptible or a rate is negative or too fast."""
     state = initial_state(row, setting)
     if not state.susceptible > 0.0:
         return
     for rate in range(RATE_COUNT):
-        if not row[rate] <= FASTEST_RATE:
+        if not 0.0 <= row[rate] <= FASTEST_RATE:
             return
     _set_state(work, lane, state)
     for rate in range(RATE_COUNT):
