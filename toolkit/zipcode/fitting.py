@@ -1,4 +1,4 @@
-"""Fit the ZIP-code model to a table."""
+"""Fit the ZIP-code model to a table, and describe it to the tools that serve every model."""
 
 from collections.abc import Mapping
 
@@ -6,20 +6,17 @@ import xarray as xr
 
 from toolkit.core.data.reading import Source
 from toolkit.core.inference.beliefs import Found
-from toolkit.core.inference.exhibits import by_share_found
 from toolkit.core.inference.fit import Fit
 from toolkit.core.inference.fitting import complete, draw_prior
-from toolkit.core.inference.model import Exhibit, Model, Report, model_name
+from toolkit.core.inference.model import Model, model_name
 from toolkit.core.samplers.chains import Run
 
-from .analysis.answer import WORDS, answers, assumptions, describe
 from .analysis.predictive import log_likelihood, posterior_predictive
 from .forms import General, Paper
-from .kernels.general_density import NAMES
+from .kernels.general_density import NAMES as GENERAL_PARAMETERS
 from .model import Priors
 from .options import Options
-from .plots.areas import plot_areas, plot_map, plot_predictive
-from .plots.priors import plot_sensitivity, plot_shared
+from .report import REPORT, describe
 from .simulation import simulate
 
 
@@ -119,17 +116,13 @@ def prior_predictive(
     return draw_prior(MODEL, prepared, draws, seed)
 
 
-def _by_share_found(fit: Fit) -> Exhibit:
-    return by_share_found(fit, fit.data["population"].sum())
-
-
 MODEL: Model[Priors, Options] = Model(
     name=model_name(__name__),
     title="ZIP-code model",
     keys=("zip",),
     observed=("cases",),
     headline=("city_prevalence", "found", "specificity", "intercept", "effect", "precision"),
-    monitored=("prevalence", "sensitivity", *NAMES),
+    monitored=("prevalence", "sensitivity", *GENERAL_PARAMETERS),
     priors=Priors,
     options=Options,
     form=Paper(),
@@ -140,19 +133,7 @@ MODEL: Model[Priors, Options] = Model(
     posterior_predictive=posterior_predictive,
     log_likelihood=log_likelihood,
     describe=describe,
-    report=Report(
-        words=WORDS,
-        figures=(
-            ("Reported and estimated prevalence in each area", plot_areas),
-            ("Sensitivity: each area's posterior against the prior", plot_sensitivity),
-            ("What all areas share: the posterior against the prior", plot_shared),
-            ("Reported cases against those that the fitted model predicts", plot_predictive),
-        ),
-        map_figure=("Reported and estimated prevalence on the map", plot_map),
-        tables={"share_found": _by_share_found},
-        answers=answers,
-        assumptions=assumptions,
-    ),
+    report=REPORT,
     example={"found": [0.4, 0.8]},
     example_truth={"specificity": 1.0},
 )

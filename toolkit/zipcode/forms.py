@@ -1,6 +1,10 @@
-"""The two forms of the ZIP-code model: the steps of a fit, and what may be said of it."""
+"""The two forms of the ZIP-code model: the steps of a fit, and what may be said of it.
 
-from collections.abc import Iterator, Mapping, Sequence
+`toolkit.core.inference.forms.Form` says what each method is for, and when it is called.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -21,27 +25,40 @@ from toolkit.core.inference.beliefs import (
     whose_belief,
 )
 from toolkit.core.inference.concerns import thinned
+from toolkit.core.inference.density import Parameters
 from toolkit.core.inference.distributions import Distribution
 from toolkit.core.inference.fit import Fit, label_draws
 from toolkit.core.inference.forms import Columns, Form, Prepared, Sampled
-from toolkit.core.inference.priors import chosen_by_user, every_prior, with_defaults
+from toolkit.core.inference.priors import beliefs_in, chosen_by_user, every_prior, with_defaults
 from toolkit.core.intervals import ends
 from toolkit.core.memory import require_memory
 from toolkit.core.samplers.chains import Run, Tick, run_chains, stack
 
-from . import general, general_sampler, sampler
-from .general import SURVEY_ACCURACY, positive_rate
-from .inputs import Survey, read, with_survey_read
+from . import general, general_sampler, model, sampler
+from .general import SURVEY_ACCURACY
+from .inputs import read
 from .kernels.general_density import Target
 from .kernels.general_moves import find_start
-from .model import PER_AREA, Priors, draw_counts, draw_true_cases
+from .kernels.tuning import choose_schedule
+from .model import DIMENSIONS, Priors
 from .options import Options
+from .survey import Survey
 
 # Sweeps times areas in a chain. For fewer, threads cost more than they save.
 _WORTH_THREADS = 200_000
-_KEPT_FOR_AN_AREA = 4  # prevalence, sensitivity, and the true and the missed cases
-_MANY_FALSE = 0.25
-_FALLING = 0.01
+# The numbers that a draw holds for each area, as counted against the limit on memory.
+_POSTERIOR_NUMBERS = 4
+_PRIOR_NUMBERS = 3
+
+_MANY_FALSE = 0.25  # of the reported cases: enough to pull the answer well down
+_NEAR_CAP = 0.95  # an area is pressed against a cap if its prevalence is this share of it
+_MANY_PRESSED = 0.15  # of the areas; a few may be near the cap by chance
+_FEWEST_FOR_A_TREND = 3  # areas, since a line goes exactly through two
+# How often each check would speak by chance, if the model were right.
+_CAP_FALSE_ALARMS = 1e-4  # for each area
+_TREND_FALSE_ALARMS = 0.01
+_SURVEY_FALSE_ALARMS = 0.001
+_OUTSIDE_INTERVAL = 0.05  # the chance that a survey's row lies outside its predictive interval
 
 
 class Paper(Form[Priors, Options]):
@@ -50,53 +67,38 @@ class Paper(Form[Priors, Options]):
     def prepare(
         self, data: Source, columns: Columns, priors: Priors, options: Options
     ) -> Prepared[Priors, Options]:
-        return Prepared(read(data, columns, options), with_defaults(priors, {}), options)
+        table = read(data, columns, options)
+        # The priors may come from a general fit, whose defaults must give way to the paper's.
+        return Prepared(table, with_defaults(priors, {}), options)
 
     def check(self, prepared: Prepared[Priors, Options]) -> None:
         if not prepared.options.regression:
-            _note_impossible_rates(prepared.table, prepared.priors)
+            _note_rates_above_cap(prepared.table, prepared.priors)
 
     def require_memory(self, prepared: Prepared[Priors, Options], run: Run) -> None:
         areas = len(prepared.table.frame)
-        require_memory(run.kept, _KEPT_FOR_AN_AREA * areas, rows=areas)
+        require_memory(run.kept, _POSTERIOR_NUMBERS * areas, rows=areas)
 
     def sample(self, prepared: Prepared[Priors, Options], run: Run) -> Sampled:
-        frame = prepared.table.frame
+        data = prepared.table.frame
         priors = prepared.priors
 
-        def chain(rng: Generator, tick: Tick) -> dict[str, Array]:
-            drawn = sampler.sample_chain(frame, priors, prepared.options.regression, run, rng, tick)
-            return _with_hidden_counts(drawn, frame, rng)
+        def one_chain(rng: Generator, tick: Tick) -> dict[str, Array]:
+            drawn = sampler.sample_chain(data, priors, prepared.options.regression, run, rng, tick)
+            return _with_true_cases(drawn, data, rng)
 
-        work = (run.warmup + run.draws) * sampler.schedule(frame, priors).sweeps * len(frame)
-        chains = run_chains(chain, run, threads=work > _WORTH_THREADS)
-        return Sampled(label_draws(stack(chains), PER_AREA, {"zip": frame["zip"]}))
+        sweeps = (run.warmup + run.draws) * choose_schedule(data, priors).sweeps
+        chains = run_chains(one_chain, run, threads=sweeps * len(data) > _WORTH_THREADS)
+        return Sampled(_as_dataset(stack(chains), data))
 
     def draw_prior(
         self, prepared: Prepared[Priors, Options], draws: int, rng: Generator
     ) -> xr.Dataset:
-        table = prepared.table.frame
-        priors = prepared.priors
-        require_memory(draws, 3 * len(table))
-        population = table["population"].to_numpy()
-        once, each = (1, draws, 1), (1, draws, len(table))
-        shared = {"specificity": priors.specificity.sample(once, seed=rng)}
-        if prepared.options.regression:
-            for name in ("intercept", "effect", "precision"):
-                shared[name] = getattr(priors, name).sample(once, seed=rng)
-            line = shared["intercept"] + shared["effect"] * standardised(table["deprivation"])
-            prevalence = expit(line + rng.standard_normal(each) / np.sqrt(shared["precision"]))
-        else:
-            prevalence = priors.prevalence.sample(each, seed=rng)
-        sensitivity = priors.sensitivity.sample(each, seed=rng)
-        arrays = {
-            "city_prevalence": np.average(prevalence, axis=-1, weights=population),
-            "prevalence": prevalence,
-            "sensitivity": sensitivity,
-            **{name: values[..., 0] for name, values in shared.items()},
-            **draw_counts(population, prevalence, sensitivity, shared["specificity"], rng),
-        }
-        return label_draws(arrays, PER_AREA, {"zip": table["zip"]})
+        data = prepared.table.frame
+        regression = prepared.options.regression
+        require_memory(draws, _PRIOR_NUMBERS * len(data))
+        drawn = model.draw_parameters(data, prepared.priors, regression, draws, rng)
+        return _as_dataset(_with_counts(drawn, data, rng), data)
 
     def unused_priors(self, fit: Fit[Priors]) -> Sequence[str]:
         if Options.of(fit).regression:
@@ -106,14 +108,14 @@ class Paper(Form[Priors, Options]):
     def belief(self, fit: Fit[Priors]) -> str:
         low, high = fit.priors.sensitivity.quantile(ends())
         theirs = "sensitivity" in chosen_by_user(fit.priors)
-        said = whose_belief(low, high, theirs, "made for Philadelphia in 2020")
+        sentence = whose_belief(low, high, theirs, "made for Philadelphia in 2020")
         if Options.of(fit).regression:
-            said += " This form assumes that deprivation has no bearing on that share."
-        return said
+            sentence += " This form assumes that deprivation has no bearing on that share."
+        return sentence
 
     def concerns(self, fit: Fit[Priors]) -> Iterator[str]:
         remedy = self.remedy(fit)
-        yield from _many_false(fit, remedy)
+        yield from _many_called_false(fit, remedy)
         if Options.of(fit).regression:
             yield from _unequal_access(fit, remedy)
         else:
@@ -130,85 +132,61 @@ class General(Paper):
         self, data: Source, columns: Columns, priors: Priors, options: Options
     ) -> Prepared[Priors, Options]:
         table = read(data, columns, options)
-        options = with_survey_read(options, table, columns)
+        options = options.with_survey_read(table, columns)
         return Prepared(table, general.general_priors(priors, options), options)
 
     def sample(self, prepared: Prepared[Priors, Options], run: Run) -> Sampled:
-        frame = prepared.table.frame
-        target = Target.of(frame, prepared.priors, Survey.of(frame, prepared.options))
+        data = prepared.table.frame
+        target = Target.of(data, prepared.priors, prepared.options.survey_rows)
         start = find_start(target, prepared.priors)
 
-        def chain(rng: Generator, tick: Tick) -> dict[str, Array]:
+        def one_chain(rng: Generator, tick: Tick) -> dict[str, Array]:
             drawn = general_sampler.sample_chain(target, start, run, rng, tick)
-            drawn = general.with_totals(drawn, frame["population"].to_numpy())
-            return _with_hidden_counts(drawn, frame, rng)
+            return _with_true_cases(general.with_totals(drawn, data), data, rng)
 
-        chains = run_chains(chain, run)
-        return Sampled(label_draws(stack(chains), PER_AREA, {"zip": frame["zip"]}))
+        chains = run_chains(one_chain, run)
+        return Sampled(_as_dataset(stack(chains), data))
 
     def draw_prior(
         self, prepared: Prepared[Priors, Options], draws: int, rng: Generator
     ) -> xr.Dataset:
-        table = prepared.table.frame
-        priors = prepared.priors
-        require_memory(draws, 3 * len(table))
-        population = table["population"].to_numpy()
-        surveyed = prepared.options.survey is not None
-        drawn = general.draw_parameters(table, priors, surveyed, draws, rng)
-        prevalence = drawn["prevalence"]
-        specificity = drawn.get("specificity", np.ones(1))[..., None]
-        arrays = {
-            "city_prevalence": np.average(prevalence, axis=-1, weights=population),
-            **general.with_totals(drawn, population),
-            **draw_counts(population, prevalence, drawn["sensitivity"], specificity, rng),
-        }
-        if surveyed:
-            survey = Survey.of(table, prepared.options)
-            chance = positive_rate(drawn, table, priors, survey)
-            arrays["survey_positive"] = rng.binomial(survey.tested, chance)
-        dims = PER_AREA | {"survey_positive": ("survey_row",)}
-        return label_draws(arrays, dims, {"zip": table["zip"]})
+        data = prepared.table.frame
+        options = prepared.options
+        require_memory(draws, _PRIOR_NUMBERS * len(data))
+        drawn = general.draw_parameters(data, prepared.priors, options.surveyed, draws, rng)
+        drawn = _with_counts(general.with_totals(drawn, data), data, rng)
+        if options.surveyed:
+            chance = general.positive_rate(drawn, data, prepared.priors, options.survey_rows)
+            drawn["survey_positive"] = rng.binomial(options.survey_rows.tested, chance)
+        return _as_dataset(drawn, data)
 
     def simulated_options(self, options: Options, draw: xr.Dataset) -> dict[str, object]:
-        if not isinstance(options.survey, Mapping):
+        if not options.surveyed:
             return {}
-        return {"survey": {**options.survey, "positive": draw["survey_positive"].to_numpy()}}
+        survey = replace(options.survey_rows, positive=draw["survey_positive"].to_numpy())
+        return {"survey": survey.as_columns()}
 
     def unused_priors(self, fit: Fit[Priors]) -> Sequence[str]:
-        surveyed = Options.of(fit).survey is not None
+        surveyed = Options.of(fit).surveyed
         used = list(general.shared_priors(fit.priors, fit.data, surveyed))
         if surveyed:
-            used += SURVEY_ACCURACY
+            used += SURVEY_ACCURACY  # even if they are fixed numbers
         return [name for name in every_prior(fit.priors) if name not in used]
 
     def belief(self, fit: Fit[Priors]) -> str:
         options = Options.of(fit)
-        chosen = chosen_by_user(fit.priors)
-        found = checked_found(options.found)
-        if options.survey is None:
-            theirs = bool(found or chosen & {"sensitivity", "found_intercept"})
-            low, high = expit(fit.priors.found_intercept.quantile(ends()))
-            return whose_belief(low, high, theirs, "which is only a wide guess")
-        tested = Survey.of(fit.data, options).tested.sum()
-        whose = "which unless you set them are a typical test's"
-        if chosen >= set(SURVEY_ACCURACY):
-            whose = "as you stated"
-        said = (
-            f"The level of this answer rests on the survey of {tested:,} people, with a test of "
-            f"sensitivity {_accuracy(fit.priors.survey_sensitivity)} and specificity "
-            f"{_accuracy(fit.priors.survey_specificity)}, {whose}"
-        )
-        if found:
-            said += (
-                f", and on your belief that between {percent(found[0])} and {percent(found[1])} "
-                "of infections are reported"
-            )
-        return f"{said}."
+        if options.surveyed:
+            return _rests_on_survey(fit.priors, options)
+        low, high = expit(fit.priors.found_intercept.quantile(ends()))
+        theirs = bool(options.found or beliefs_in(fit.priors))
+        return whose_belief(low, high, theirs, "which is only a wide guess")
 
     def concerns(self, fit: Fit[Priors]) -> Iterator[str]:
         options = Options.of(fit)
-        yield from _survey_misfit(fit)
-        if options.survey is None or options.found is not None:
+        if options.surveyed:
+            yield from _survey_misfit(fit, options.survey_rows)
+        # A survey is meant to overrule the default belief, so that is no concern.
+        if options.found or not options.surveyed:
             yield from against_belief(fit, fit.priors.found_intercept)
 
     def remedy(self, fit: Fit[Priors]) -> str:
@@ -218,112 +196,155 @@ class General(Paper):
         )
 
 
-def _with_hidden_counts(
-    drawn: dict[str, Array], frame: pd.DataFrame, rng: Generator
+# ---- From a sampler's draws to a labelled Dataset
+
+
+def _specificity(drawn: Parameters) -> Array:
+    """Its draws, with an axis added for the areas. It is 1 if the fit does not estimate it."""
+    return drawn.get("specificity", np.ones(1))[..., None]
+
+
+def _with_true_cases(
+    drawn: dict[str, Array], data: pd.DataFrame, rng: Generator
 ) -> dict[str, Array]:
-    """One chain's draws, with the city's prevalence and each area's true and missed cases."""
-    cases = frame["cases"].to_numpy()
-    population = frame["population"].to_numpy()
-    prevalence = drawn["prevalence"]
-    specificity = drawn.get("specificity", np.ones(1))[:, None]
-    infected = draw_true_cases(
-        cases, population, prevalence, drawn["sensitivity"], specificity, rng
+    """Draws from the posterior, with each area's true and missed cases given those reported."""
+    cases = data["cases"].to_numpy()
+    population = data["population"].to_numpy()
+    infected = model.draw_true_cases(
+        cases, population, drawn["prevalence"], drawn["sensitivity"], _specificity(drawn), rng
     )
-    city = np.average(prevalence, axis=1, weights=population)
-    return {
-        "city_prevalence": city,
-        **drawn,
-        "true_cases": infected,
-        "missed_cases": infected - cases,
-    }
+    return drawn | {"true_cases": infected, "missed_cases": infected - cases}
 
 
-def _many_false(fit: Fit, remedy: str) -> Iterator[str]:
+def _with_counts(drawn: dict[str, Array], data: pd.DataFrame, rng: Generator) -> dict[str, Array]:
+    """Draws from the prior, with each area's true, missed and reported cases."""
+    population = data["population"].to_numpy()
+    return drawn | model.draw_counts(
+        population, drawn["prevalence"], drawn["sensitivity"], _specificity(drawn), rng
+    )
+
+
+def _as_dataset(drawn: dict[str, Array], data: pd.DataFrame) -> xr.Dataset:
+    """Label arrays of shape (chain, draw, ...), and put the whole city's prevalence first."""
+    city = np.average(drawn["prevalence"], axis=-1, weights=data["population"])
+    return label_draws({"city_prevalence": city} | drawn, DIMENSIONS, {"zip": data["zip"]})
+
+
+# ---- Signs that the paper's form does not suit the data
+
+
+def _note_rates_above_cap(table: Table, priors: Priors) -> None:
+    """Say so if an area reports more cases than the prior allows it to have infections."""
+    _, cap = priors.prevalence.support()
+    cases = table.frame["cases"]
+    # The binomial chance of at least so many cases, if the reported rate were at the cap.
+    chance = betainc(cases, table.frame["population"] - cases + 1, cap)
+    above = chance < _CAP_FALSE_ALARMS
+    if above.any():
+        table.note(
+            f"The prior caps prevalence at {cap:.3g}, yet more than that share is reported in "
+            f"{table.places(above)}. The model must call the excess false positives. If it is "
+            "real, widen it with Priors(prevalence=Uniform(0, 0.5)), or --prior "
+            '"prevalence=Uniform(0, 0.5)".'
+        )
+
+
+def _many_called_false(fit: Fit[Priors], remedy: str) -> Iterator[str]:
+    """A concern if the default prior on specificity has explained away many reported cases."""
     cases = fit.data["cases"].sum()
-    if "specificity" in chosen_by_user(fit.priors) or not cases:
+    if "specificity" in chosen_by_user(fit.priors) or cases == 0:
         return
     draws = thinned(fit).posterior
-    people = fit.data["population"].to_numpy()
-    infected = float(draws["city_prevalence"].mean()) * people.sum()
-    false = float(
-        ((1 - draws["specificity"]) * (1 - draws["prevalence"]) * people).sum("zip").mean()
-    )
-    if false > _MANY_FALSE * cases or infected < cases:
+    population = fit.data["population"].to_numpy()
+    infected = float(draws["city_prevalence"].mean()) * population.sum()
+    false_by_area = (1 - draws["specificity"]) * (1 - draws["prevalence"]) * population
+    share_false = float(false_by_area.sum("zip").mean()) / cases
+    if share_false > _MANY_FALSE or infected < cases:
         below = ", and so finds fewer infected than were reported" if infected < cases else ""
         yield (
-            f"The model calls {min(false / cases, 1):.0%} of the reported cases false{below}. "
+            f"The model calls {min(share_false, 1):.0%} of the reported cases false{below}. "
             "It applies its specificity to every resident, tested or not. If few reports are "
             f"really false, the answer is too low. {remedy}"
         )
 
 
-def _pressed_against_cap(fit: Fit, remedy: str) -> Iterator[str]:
-    _, cap = fit.priors.prevalence.support()
-    medians = thinned(fit).posterior["prevalence"].median(("chain", "draw"))
-    pressed = int((medians > 0.95 * cap).sum())
-    if cap < 1 and pressed > max(1, 0.15 * len(medians)):
-        yield (
-            f"In {pressed} of {len(medians)} areas the prevalence is pressed against its cap of "
-            f"{cap:.0%}, so the answer is too low. {remedy}"
-        )
-
-
-def _accuracy(prior: float | Distribution) -> str:
-    return (
-        f"about {percent(prior.moments()[0])}"
-        if isinstance(prior, Distribution)
-        else percent(prior)
-    )
-
-
-def _unequal_access(fit: Fit, remedy: str) -> Iterator[str]:
-    """The reported rates fall with deprivation, where the prior expects infection to rise."""
-    rate = (fit.data["cases"] + 0.5) / (fit.data["population"] + 1)
-    if fit.priors.effect.mean <= 0 or len(rate) < 3 or rate.nunique() == 1:
+def _unequal_access(fit: Fit[Priors], remedy: str) -> Iterator[str]:
+    """A concern if reported rates fall with deprivation, where the prior expects a rise."""
+    rate = model.smoothed_rate(fit.data["cases"], fit.data["population"])
+    if fit.priors.effect.mean <= 0 or len(rate) < _FEWEST_FOR_A_TREND or np.ptp(rate) == 0:
         return
     line = stats.linregress(standardised(fit.data["deprivation"]), np.log(rate), alternative="less")
-    if line.pvalue < _FALLING:
+    if line.pvalue < _TREND_FALSE_ALARMS:
         yield (
-            f"Reported rates fall by {-np.expm1(line.slope):.0%} for each standard deviation of "
+            f"Reported rates fall by {1 - np.exp(line.slope):.0%} for each standard deviation of "
             "deprivation, though the prior expects more infection there. Deprived areas may find "
             "fewer of their cases, which this form cannot allow for, so do not trust its effect of "
             f"deprivation or its ranking of areas. {remedy}"
         )
 
 
-def _survey_misfit(fit: Fit) -> Iterator[str]:
-    survey = Survey.of(fit.data, Options.of(fit))
-    if not len(survey.area):
-        return
-    draws = {str(name): array.to_numpy() for name, array in thinned(fit).posterior.items()}
-    counts = stats.binom(survey.tested, positive_rate(draws, fit.data, fit.priors, survey))
-    tails = np.minimum(
-        *(
-            t.mean(axis=(0, 1))
-            for t in (counts.cdf(survey.positive), counts.sf(survey.positive - 1))
+def _pressed_against_cap(fit: Fit[Priors], remedy: str) -> Iterator[str]:
+    """A concern if many areas have nearly the highest prevalence that the prior allows."""
+    _, cap = fit.priors.prevalence.support()
+    medians = thinned(fit).posterior["prevalence"].median(("chain", "draw"))
+    pressed = np.count_nonzero(medians > _NEAR_CAP * cap)
+    if cap < 1 and pressed > max(1, _MANY_PRESSED * len(medians)):
+        yield (
+            f"In {pressed} of {len(medians)} areas the prevalence is pressed against its cap of "
+            f"{cap:.0%}, so the answer is too low. {remedy}"
         )
+
+
+# ---- What the general form says of a survey
+
+
+def _rests_on_survey(priors: Priors, options: Options) -> str:
+    """The sentence that says which survey, and which test, sets the level of the answer."""
+    if chosen_by_user(priors).issuperset(SURVEY_ACCURACY):
+        whose = "as you stated"
+    else:
+        whose = "which unless you set them are a typical test's"
+    sentence = (
+        f"The level of this answer rests on the survey of {options.survey_rows.tested.sum():,} "
+        f"people, with a test of sensitivity {_in_words(priors.survey_sensitivity)} and "
+        f"specificity {_in_words(priors.survey_specificity)}, {whose}"
     )
-    outside = int((tails < 0.025).sum())
-    if tails.min() < 0.0005 / len(tails) or outside > stats.binom.isf(0.001, len(tails), 0.05):
-        worst = tails.argmin()
-        expected = counts.mean()[..., worst].mean()
+    found = checked_found(options.found)
+    if found:
+        low, high = found
+        sentence += (
+            f", and on your belief that between {percent(low)} and {percent(high)} "
+            "of infections are reported"
+        )
+    return f"{sentence}."
+
+
+def _in_words(accuracy: float | Distribution) -> str:
+    if isinstance(accuracy, Distribution):
+        mean, _ = accuracy.moments()
+        return f"about {percent(mean)}"
+    return percent(accuracy)
+
+
+def _survey_misfit(fit: Fit[Priors], survey: Survey) -> Iterator[str]:
+    """A posterior predictive check: a concern if one row is far out, or if too many are out."""
+    draws = {str(name): array.to_numpy() for name, array in thinned(fit).posterior.items()}
+    chance = general.positive_rate(draws, fit.data, fit.priors, survey)  # (chain, draw, row)
+    predicted = stats.binom(survey.tested, chance)
+    as_few = predicted.cdf(survey.positive).mean(axis=(0, 1))
+    as_many = predicted.sf(survey.positive - 1).mean(axis=(0, 1))
+    p_values = 2 * np.minimum(as_few, as_many)
+
+    one_far_out = p_values.min() < _SURVEY_FALSE_ALARMS / len(survey)  # Bonferroni's correction
+    outside = np.count_nonzero(p_values < _OUTSIDE_INTERVAL)
+    outside_by_luck = stats.binom.isf(_SURVEY_FALSE_ALARMS, len(survey), _OUTSIDE_INTERVAL)
+    if one_far_out or outside > outside_by_luck:
+        worst = p_values.argmin()
+        expected = predicted.mean()[..., worst].mean()
         yield (
             f"The model cannot reproduce the survey: where {survey.positive[worst]:,} of "
             f"{survey.tested[worst]:,} were positive, it expects {expected:,.0f}. The survey, the "
             "cases and the priors disagree, so the answer is a compromise that none of them "
             "supports. Check that the survey covers the same people and time, and state its test's "
             'accuracy with Priors(survey_sensitivity=...), or --prior "survey_sensitivity=0.85".'
-        )
-
-
-def _note_impossible_rates(table: Table, priors: Priors) -> None:
-    highest = priors.prevalence.support()[1]
-    cases, population = table.frame["cases"], table.frame["population"]
-    beyond = betainc(cases, population - cases + 1, highest) < 1e-4  # a binomial's upper tail
-    if beyond.any():
-        table.note(
-            f"The prior caps prevalence at {highest:.3g}, yet more than that share is reported in "
-            f"{table.places(beyond)}. The model must call the excess false positives. If it is "
-            "real, widen it with Priors(prevalence=Uniform(0, 0.5)), or --prior "
-            '"prevalence=Uniform(0, 0.5)".'
         )

@@ -9,19 +9,21 @@ the *specificity*). A resident is therefore reported with probability
 and the area's cases are binomial. The data speak only through that one rate, so it is the
 priors that divide it between prevalence and sensitivity.
 
-This is the paper's form. The general one is in ``general.py``.
+This is the paper's form. ``sampler.py`` draws from its posterior, and ``general.py`` has the form
+that suits other diseases and cities.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 from scipy import stats
+from scipy.special import expit
 
+from toolkit.core.arrays import Array, Numbers
 from toolkit.core.data.covariates import standardised
-from toolkit.core.data.table import Table
 from toolkit.core.inference.beliefs import log_odds_found
 from toolkit.core.inference.density import Parameters, logit_normal, plain_density
 from toolkit.core.inference.distributions import (
@@ -40,12 +42,19 @@ from toolkit.core.inference.surveys import (
 )
 
 from . import general
-from .inputs import with_survey_read
-from .options import Options
+from .options import GeneralArguments, Options
 
-PER_AREA = dict.fromkeys(
-    ("prevalence", "sensitivity", "true_cases", "missed_cases", "cases"), ("zip",)
-)
+REGRESSION_PARAMETERS = ("intercept", "effect", "precision")
+# The axes of each variable that has any, beside `chain` and `draw`.
+DIMENSIONS = {
+    "prevalence": ["zip"],
+    "sensitivity": ["zip"],
+    "true_cases": ["zip"],
+    "missed_cases": ["zip"],
+    "cases": ["zip"],
+    "survey_positive": ["survey_row"],
+}
+_TINY = 1e-300  # divides in place of a probability of 0
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -70,11 +79,14 @@ class Priors(PriorSet):
         General form: the sds of the areas' own effects on infection, and on being reported.
     found_intercept : Normal
         General form: the log-odds of being reported in a typical area. ``found=`` sets it.
-    found_effect, found_tilt
-        General form: its rise for one sd of deprivation, and for one unit of an area's own effect.
+    found_effect : Normal
+        General form: the rise in those log-odds for one sd of deprivation.
+    found_tilt
+        General form: the rise in those log-odds for one unit of an area's own effect on infection.
         A tilt below -1 would mean that the more are infected, the fewer are reported.
     survey_sensitivity, survey_specificity
-        Of a survey's test: a distribution or a fixed number. Default: a typical antibody test's.
+        General form: the accuracy of a survey's test, as a distribution or a fixed number. The
+        defaults are those of a typical antibody test.
 
     Notes
     -----
@@ -97,8 +109,13 @@ class Priors(PriorSet):
     survey_sensitivity: Distribution | float = TYPICAL_SENSITIVITY
     survey_specificity: Distribution | float = TYPICAL_SPECIFICITY
     _GENERAL_ONLY = (
-        *("prevalence_sd", "found_intercept", "found_effect", "found_tilt", "found_sd"),
-        *("survey_sensitivity", "survey_specificity"),
+        "prevalence_sd",
+        "found_intercept",
+        "found_effect",
+        "found_tilt",
+        "found_sd",
+        "survey_sensitivity",
+        "survey_specificity",
     )
     _BELIEF = ("sensitivity", "found_intercept")
 
@@ -107,55 +124,111 @@ class Priors(PriorSet):
         return {name: checked_accuracy(name, getattr(self, name)) for name in names}
 
 
-def reported_rate(prevalence: Any, sensitivity: Any, specificity: Any) -> Any:
+def reported_rate(prevalence: Array, sensitivity: Numbers, specificity: Numbers) -> Array:
     """The probability that a resident is reported as a case, rightly or wrongly."""
     return sensitivity * prevalence + (1 - specificity) * (1 - prevalence)
+
+
+def smoothed_rate(cases: Array, population: Array) -> Array:
+    """The share of residents who were reported, with half a case added to keep it off 0 and 1."""
+    return (cases + 0.5) / (population + 1)
 
 
 @plain_density(Priors, Options, unit="zip")
 def log_density(
     parameters: Parameters,
     data: pd.DataFrame,
-    priors: Any = None,
+    priors: Priors | None = None,
     *,
     prevalence_model: str = "regression",
-    **general_form: Any,
+    **general_form: Unpack[GeneralArguments],
 ) -> float:
     """The log of prior times likelihood, with the three hidden counts summed out."""
+    priors = priors or Priors()
     options = Options(prevalence_model=prevalence_model, **general_form)
     if options.general:
-        options = with_survey_read(options, Table(data), None)
-        return general.log_density(parameters, data, priors, options)  # see general.py
-    r, sn, sp = (parameters[name] for name in ("prevalence", "sensitivity", "specificity"))
+        return general.log_density(parameters, data, priors, options)
 
-    # The reported counts, and how good surveillance is.
-    total = stats.binom.logpmf(data["cases"], data["population"], reported_rate(r, sn, sp)).sum()
-    total += priors.sensitivity.logpdf(sn).sum() + priors.specificity.logpdf(sp)
+    # The reported cases are binomial.
+    prevalence = parameters["prevalence"]  # one for each area
+    sensitivity = parameters["sensitivity"]  # one for each area
+    specificity = parameters["specificity"]
+    rate = reported_rate(prevalence, sensitivity, specificity)
+    total = stats.binom.logpmf(data["cases"], data["population"], rate).sum()
+
+    # The priors on how good surveillance is.
+    total += priors.sensitivity.logpdf(sensitivity).sum()
+    total += priors.specificity.logpdf(specificity)
+
+    # Without the regression, each area's prevalence has the same prior.
     if not options.regression:
-        return total + priors.prevalence.logpdf(r).sum()
+        return total + priors.prevalence.logpdf(prevalence).sum()
 
-    # Each area's log-odds of infection, scattered about a line in deprivation.
-    eta_0, eta_1, tau = (parameters[name] for name in ("intercept", "effect", "precision"))
-    total += logit_normal(r, eta_0 + eta_1 * standardised(data["deprivation"]), tau**-0.5).sum()
-    total += priors.intercept.logpdf(eta_0) + priors.effect.logpdf(eta_1)
-    return total + priors.precision.logpdf(tau)
+    # With it, the areas' log-odds of infection are scattered about a line in deprivation.
+    intercept = parameters["intercept"]
+    effect = parameters["effect"]
+    precision = parameters["precision"]
+    line = intercept + effect * standardised(data["deprivation"])
+    total += logit_normal(prevalence, mean=line, sd=precision**-0.5).sum()
+    total += priors.intercept.logpdf(intercept)
+    total += priors.effect.logpdf(effect)
+    total += priors.precision.logpdf(precision)
+    return total
+
+
+def draw_parameters(
+    data: pd.DataFrame, priors: Priors, regression: bool, draws: int, rng: Generator
+) -> dict[str, Array]:
+    """Draw from the priors, as one chain: (1, draw, area) by area, and otherwise (1, draw)."""
+    shape = (1, draws, len(data))
+    shared = {"specificity": priors.specificity.sample((1, draws), seed=rng)}
+    if regression:
+        for name in REGRESSION_PARAMETERS:
+            shared[name] = getattr(priors, name).sample((1, draws), seed=rng)
+        # `[..., None]` adds an axis, so that each draw's one value serves all areas.
+        deprivation = standardised(data["deprivation"])
+        line = shared["intercept"][..., None] + shared["effect"][..., None] * deprivation
+        own_effect = rng.standard_normal(shape) / np.sqrt(shared["precision"][..., None])
+        prevalence = expit(line + own_effect)
+    else:
+        prevalence = priors.prevalence.sample(shape, seed=rng)
+    sensitivity = priors.sensitivity.sample(shape, seed=rng)
+    return {"prevalence": prevalence, "sensitivity": sensitivity} | shared
 
 
 def draw_counts(
-    population: Any, prevalence: Any, sensitivity: Any, specificity: Any, rng: Generator
-) -> dict[str, Any]:
-    """Infect people and then report them: the paper's three binomials, run forwards."""
+    population: Array, prevalence: Array, sensitivity: Array, specificity: Numbers, rng: Generator
+) -> dict[str, Array]:
+    """Infect people and then report them: the paper's three binomials, run forwards.
+
+    The arguments broadcast together, with the areas along the last axis.
+    """
     infected = rng.binomial(population, prevalence)
-    found = rng.binomial(infected, sensitivity)
-    cases = found + rng.binomial(population - infected, 1 - specificity)
+    true_positives = rng.binomial(infected, sensitivity)
+    false_positives = rng.binomial(population - infected, 1 - specificity)
+    cases = true_positives + false_positives
     return {"true_cases": infected, "missed_cases": infected - cases, "cases": cases}
 
 
 def draw_true_cases(
-    cases: Any, population: Any, prevalence: Any, sensitivity: Any, specificity: Any, rng: Generator
-) -> Any:
-    """Run the story backwards: Bayes' rule for the reported, and again for everyone else."""
+    cases: Array,
+    population: Array,
+    prevalence: Array,
+    sensitivity: Array,
+    specificity: Numbers,
+    rng: Generator,
+) -> Array:
+    """Draw how many are infected, given the reported cases: the same story, run backwards.
+
+    Bayes' rule gives the chance of infection for a resident who was reported, and for one who was
+    not. The arguments broadcast together, with the areas along the last axis.
+    """
     rate = reported_rate(prevalence, sensitivity, specificity)
-    if_reported = np.minimum(sensitivity * prevalence / np.maximum(rate, 1e-300), 1.0)
-    if_not = np.minimum((1 - sensitivity) * prevalence / np.maximum(1 - rate, 1e-300), 1.0)
-    return rng.binomial(cases, if_reported) + rng.binomial(population - cases, if_not)
+    if_reported = _conditional(sensitivity * prevalence, given=rate)
+    if_not_reported = _conditional((1 - sensitivity) * prevalence, given=1 - rate)
+    return rng.binomial(cases, if_reported) + rng.binomial(population - cases, if_not_reported)
+
+
+def _conditional(joint: Array, given: Array) -> Array:
+    """A conditional probability, which rounding can neither take above 1 nor make 0 / 0."""
+    return np.minimum(joint / np.maximum(given, _TINY), 1.0)

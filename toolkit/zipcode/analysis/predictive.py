@@ -1,4 +1,4 @@
-"""What the ZIP-code model predicts, before the data and after."""
+"""What the ZIP-code model predicts, once it has been fitted."""
 
 import xarray as xr
 from scipy.stats import binom
@@ -6,18 +6,18 @@ from scipy.stats import binom
 from toolkit.core.inference.fit import Fit, require_fit
 from toolkit.core.samplers.chains import sampling_stream
 
-from ..model import (
-    reported_rate,
-)
+from ..model import Priors, reported_rate
 
 
-def _rate(fit: Fit) -> xr.DataArray:
+def _rate_at_each_draw(fit: Fit[Priors]) -> xr.DataArray:
+    """The probability that a resident is reported, by ``chain``, ``draw`` and ``zip``."""
     require_fit(fit, __name__)
     draws = fit.posterior
-    return reported_rate(draws["prevalence"], draws["sensitivity"], draws.get("specificity", 1.0))
+    specificity = draws.get("specificity", 1.0)  # the general form may take every report as true
+    return xr.apply_ufunc(reported_rate, draws["prevalence"], draws["sensitivity"], specificity)
 
 
-def posterior_predictive(fit: Fit, *, seed: int | None = None) -> xr.Dataset:
+def posterior_predictive(fit: Fit[Priors], *, seed: int | None = None) -> xr.Dataset:
     """Draw the ``cases`` that the same areas might have reported, once for each posterior draw.
 
     Parameters
@@ -27,12 +27,13 @@ def posterior_predictive(fit: Fit, *, seed: int | None = None) -> xr.Dataset:
     seed
         The same seed gives the same draws on the same machine.
     """
-    rate, rng = _rate(fit), sampling_stream(seed)
+    rate = _rate_at_each_draw(fit)
+    rng = sampling_stream(seed)
     cases = rng.binomial(fit.data["population"].to_numpy(), rate)
     return xr.Dataset({"cases": rate.copy(data=cases)})
 
 
-def log_likelihood(fit: Fit) -> xr.DataArray:
-    """The log-likelihood of each area's cases at each draw."""
-    rate = _rate(fit)
+def log_likelihood(fit: Fit[Priors]) -> xr.DataArray:
+    """The log-likelihood of each area's cases, by ``chain``, ``draw`` and ``zip``."""
+    rate = _rate_at_each_draw(fit)
     return rate.copy(data=binom.logpmf(fit.data["cases"], fit.data["population"], rate))

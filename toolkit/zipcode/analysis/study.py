@@ -6,9 +6,11 @@ from itertools import product
 from os import PathLike
 
 import pandas as pd
+import xarray as xr
 
 from toolkit.core.arguments import whole_number
 from toolkit.core.inference.distributions import Normal, Uniform
+from toolkit.core.inference.fit import Fit
 from toolkit.core.inference.studies import run_study
 from toolkit.core.intervals import interval
 
@@ -18,7 +20,7 @@ from ..simulation import simulate
 
 _INTERCEPT_PRIORS = {
     "informative": Priors().intercept,
-    "vague": Normal(0, math.sqrt(2.71)),
+    "vague": Normal(0, math.sqrt(2.71)),  # the paper gives the variance
     "uniform": Priors().intercept,  # unused: this model has no regression
 }
 _SENSITIVITY_PRIORS = {"beta": Priors().sensitivity, "uniform": Uniform(0.25, 0.75)}
@@ -27,8 +29,9 @@ _SENSITIVITY_PRIORS = {"beta": Priors().sensitivity, "uniform": Uniform(0.25, 0.
 def _one_city(
     areas: int | pd.DataFrame, intercept: float, sensitivity: float, replicate: int, seed: int
 ) -> pd.DataFrame:
+    """Simulate a city and fit it in six ways. The table has a row for each fit."""
     city = simulate(areas, intercept=intercept, sensitivity=sensitivity, seed=seed)
-    truth, rows = city.truth["prevalence"], []
+    rows = []
     for prevalence_prior, sensitivity_prior in product(_INTERCEPT_PRIORS, _SENSITIVITY_PRIORS):
         priors = Priors(
             intercept=_INTERCEPT_PRIORS[prevalence_prior],
@@ -36,24 +39,31 @@ def _one_city(
         )
         model = "uniform" if prevalence_prior == "uniform" else "regression"
         result = fit(city.data, priors=priors, prevalence_model=model, seed=seed, progress=False)
-        draws = result.posterior["prevalence"]
-        lower, _, upper = interval(draws)
-        error = draws.mean(("chain", "draw")) - truth
-        rows.append(
-            {
-                "intercept": intercept,
-                "sensitivity": sensitivity,
-                "replicate": replicate,
-                "prevalence_prior": prevalence_prior,
-                "sensitivity_prior": sensitivity_prior,
-                "true_prevalence": float(city.truth["city_prevalence"]),
-                "estimate": float(result.posterior["city_prevalence"].mean()),
-                "coverage": float(((lower <= truth) & (truth <= upper)).mean()),
-                "mean_squared_error": float((error**2).mean()),
-                "converged": result.converged,
-            }
-        )
+        labels = {
+            "intercept": intercept,
+            "sensitivity": sensitivity,
+            "replicate": replicate,
+            "prevalence_prior": prevalence_prior,
+            "sensitivity_prior": sensitivity_prior,
+        }
+        rows.append(labels | _score(result, city.truth))
     return pd.DataFrame(rows)
+
+
+def _score(result: Fit[Priors], truth: xr.Dataset) -> dict[str, float]:
+    """How well a fit has recovered the truth."""
+    draws = result.posterior["prevalence"]
+    true = truth["prevalence"]
+    lower, _, upper = interval(draws)
+    covered = (lower <= true) & (true <= upper)
+    error = draws.mean(("chain", "draw")) - true
+    return {
+        "true_prevalence": float(truth["city_prevalence"]),
+        "estimate": float(result.posterior["city_prevalence"].mean()),
+        "coverage": float(covered.mean()),
+        "mean_squared_error": float((error**2).mean()),
+        "converged": result.converged,
+    }
 
 
 def simulation_study(
@@ -98,12 +108,12 @@ def simulation_study(
     for name, values in (("intercepts", intercepts), ("sensitivities", sensitivities)):
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise TypeError(f"{name} must be a list of numbers, not {values!r}.")
-    scenarios = list(product(intercepts, sensitivities))
-    for intercept, sensitivity in scenarios:  # a bad value should stop the study before any fit
+    whole_number("replicates", replicates, 1)
+    cities = []
+    for intercept, sensitivity in product(intercepts, sensitivities):
+        # One trial city, so that a bad value stops the study before any fit.
         simulate(areas, intercept=intercept, sensitivity=sensitivity, seed=0)
-    grid = product(scenarios, range(whole_number("replicates", replicates, 1)))
-    cases = [
-        {"areas": areas, "intercept": intercept, "sensitivity": sensitivity, "replicate": number}
-        for (intercept, sensitivity), number in grid
-    ]
-    return run_study(_one_city, cases, seed=seed, jobs=jobs, resume=resume, progress=progress)
+        scenario = {"areas": areas, "intercept": intercept, "sensitivity": sensitivity}
+        for replicate in range(replicates):
+            cities.append(scenario | {"replicate": replicate})
+    return run_study(_one_city, cities, seed=seed, jobs=jobs, resume=resume, progress=progress)

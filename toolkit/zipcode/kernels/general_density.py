@@ -23,7 +23,7 @@ from toolkit.core.samplers.uncompiled import record_type
 from toolkit.core.samplers.vector_math import vector_kernel
 
 from ..general import SURVEY_ACCURACY, deprivation_of, shared_priors
-from ..inputs import Survey
+from ..survey import Survey
 from .general_areas import (
     CASES,
     DEPRIVATION,
