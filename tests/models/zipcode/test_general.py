@@ -1,18 +1,23 @@
 """The general form: against brute force, against known truths, and in what it says."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 from scipy.special import expit, logit
 
 import toolkit
 from tests.checks import assert_within_error
 from tests.models.test_every_model import assert_same_fit
-from tests.reporting.by_hand import assert_says, middle_95, pooled
+from tests.reporting.by_hand import assert_says, line, middle_95, pooled, same
 from toolkit import Beta, DataError, Normal, zipcode
 from toolkit.cli import main
 from toolkit.core.inference.fit import answer
+from toolkit.zipcode.options import Options
+from toolkit.zipcode.plots.priors import plot_shared
 
 TINY = pd.DataFrame(
     {"zip": list("abc"), "cases": [1, 4, 2], "population": [40, 60, 30], "deprivation": [-1, 0, 1]}
@@ -74,16 +79,43 @@ def test_a_fair_belief_covers_the_truth_where_the_papers_form_raises_a_concern(c
     assert paper.posterior["city_prevalence"].quantile(0.999) < city.truth["city_prevalence"]
 
 
-def test_a_survey_overrules_the_default_belief_and_is_saved(city, tmp_path):
-    true = float(city.truth["city_prevalence"])
+@pytest.fixture(scope="module")
+def surveyed(city):
+    """A fit to a large survey, whose test finds 80% of infections and has no false positives."""
+    positive = round(20_000 * 0.8 * float(city.truth["city_prevalence"]))
+    survey = {"tested": 20_000, "positive": positive}
     priors = zipcode.Priors(survey_sensitivity=0.8, survey_specificity=1)
-    survey = {"tested": 20_000, "positive": round(20_000 * 0.8 * true)}
-    fit = zipcode.fit(city.data.drop(columns="deprivation"), survey=survey, priors=priors, seed=1)
-    low, _, high = middle_95(pooled(fit.posterior["city_prevalence"]))
-    assert low < true < high < 1.3 * low
-    assert_says(answer(fit)[-1], 20_000, 0.8, 1)
-    fit.save(tmp_path / "fit.nc")
-    assert_same_fit(toolkit.load(tmp_path / "fit.nc").refit(), fit)
+    return zipcode.fit(city.data.drop(columns="deprivation"), survey=survey, priors=priors, seed=1)
+
+
+def test_a_survey_overrules_the_default_belief_and_is_saved(city, surveyed, tmp_path):
+    low, _, high = middle_95(pooled(surveyed.posterior["city_prevalence"]))
+    assert low < city.truth["city_prevalence"] < high < 1.3 * low
+    assert_says(answer(surveyed)[-1], 20_000, 0.8, 1)
+    surveyed.save(tmp_path / "fit.nc")
+    assert_same_fit(toolkit.load(tmp_path / "fit.nc").refit(), surveyed)
+
+
+@pytest.mark.filterwarnings("ignore::toolkit.ConvergenceWarning")
+def test_a_survey_is_kept_as_lists_and_each_row_finds_its_area():
+    rows = {"zip": ["c", None, "a"], "n": [10, 20, 30], "positive": [1, 2, 3]}
+    fit = zipcode.fit(TINY, survey=rows, columns={"tested": "n"}, draws=5, warmup=0, seed=1)
+    assert fit.options["survey"] == {
+        "zip": ["", "a", "c"],
+        "tested": [20, 30, 10],
+        "positive": [2, 3, 1],
+    }
+    assert Options.of(fit).survey_rows.area.tolist() == [-1, 0, 2]
+
+
+def test_the_report_tries_a_less_accurate_test_only_if_its_accuracy_is_fixed(surveyed, believed):
+    assumptions = zipcode.MODEL.report.assumptions
+    assert list(assumptions(surveyed).values()) == [
+        {"survey_sensitivity": pytest.approx(0.72)},
+        {"survey_specificity": pytest.approx(0.995)},
+    ]
+    assert assumptions(believed) == {}
+    assert assumptions(replace(believed, priors=surveyed.priors)) == {}
 
 
 def test_the_sentences(believed):
@@ -107,11 +139,38 @@ def test_a_prior_that_the_user_sets_wins_even_if_it_is_the_papers(believed):
     assert believed.refit(intercept=Normal(-3.5, 0.5)).priors.intercept == Normal(-3.5, 0.5)
 
 
-def test_the_figures_and_tools_work(believed):
-    for plot in (zipcode.plot_prevalence, zipcode.plot_sensitivity, zipcode.plot_predictive):
-        assert plot(believed).has_data()
+def mean_of_shaded_prior(ax):
+    x, height = ax.collections[0].get_paths()[0].vertices.T
+    return np.average(x, weights=height)
+
+
+def test_the_figures_show_the_general_forms_own_priors(believed):
+    prior = zipcode.prior_predictive(believed.data, found=(0.08, 0.25), draws=4000, seed=2)
+    shared = plot_shared(believed)
+    for name, ax in (("sensitivity", zipcode.plot_sensitivity(believed)), ("found", shared)):
+        values = pooled(prior[name])
+        # The areas of one draw move together, so only the draws count as independent.
+        error = values.std() * np.sqrt(2 / 4000)
+        assert_within_error(mean_of_shaded_prior(ax) - values.mean(), error)
+    x, height = line(shared, "Posterior")
+    found = pooled(believed.posterior["found"])
+    assert np.average(x, weights=height) == pytest.approx(found.mean(), abs=0.1 * found.std())
+
+
+def test_the_figures_take_every_report_as_true(believed):
+    area = believed.data.iloc[0]
+    prevalence, sensitivity = line(zipcode.plot_ridge(believed, area["zip"]), "Same")
+    same(prevalence * sensitivity, area["cases"] / area["population"])
+    predicted = pooled(zipcode.posterior_predictive(believed, seed=1)["cases"])
+    _, medians = line(zipcode.plot_predictive(believed), "Median")
+    same(medians, np.median(predicted, axis=0) / believed.data["population"])
+    curves = zipcode.plot_prevalence(believed).collections[-1].get_segments()
+    assert len(curves) == len(believed.data)
     with pytest.raises(ValueError, match="no specificity"):
         zipcode.plot_specificity(believed)
+
+
+def test_the_tools_show_that_the_belief_sets_the_level(believed):
     assert toolkit.prior_shift(believed).loc["city_prevalence"].idxmin() == "found_intercept"
     assert toolkit.contraction(believed).loc["found", "contraction"] < 0.5
 
@@ -126,6 +185,7 @@ def test_the_figures_and_tools_work(believed):
         ({"found": (0.1, 0.3), "form": "paper"}, "takes no found"),
         ({"found": (0.1, 0.3), "priors": zipcode.Priors(sensitivity=Beta(2, 2))}, "same thing"),
         ({"survey": SURVEY.assign(zip="d")}, "not in the table of cases"),
+        ({"survey": SURVEY.assign(tested=0, positive=0)}, "In the survey, nobody was tested"),
         ({"survey": SURVEY.assign(positive=99)}, "more than the number tested"),
     ],
 )
@@ -160,11 +220,42 @@ def test_a_beta_is_read_at_the_ends_of_its_central_95(believed):
     assert expit(fit.priors.found_intercept.quantile([0.025, 0.975])) == pytest.approx(ends)
 
 
+def survey_concerns(fit):
+    return [text for text in fit.concerns if "cannot reproduce the survey" in text]
+
+
 @pytest.mark.parametrize(("positive", "concerned"), [([40, 40], False), ([4, 160], True)])
 def test_a_survey_that_no_prevalence_can_explain_raises_a_concern(city, positive, concerned):
     survey = {"zip": ["00003"] * 2, "tested": [1000, 1000], "positive": positive}
     fit = zipcode.fit(city.data, found=(0.08, 0.25), survey=survey, seed=1)
-    assert any("survey" in text.partition(".")[0] for text in fit.concerns) == concerned
+    assert len(survey_concerns(fit)) == concerned
+
+
+# Where 80 of 1,000 are expected, the two-sided p-value is 0.02 for 60, and 0.03 for 100.
+@pytest.mark.parametrize(
+    ("positive", "worst"),
+    [
+        pytest.param([80, 75, 88], None, id="as expected"),
+        pytest.param([80, 30, 88], 30, id="one far too low"),
+        pytest.param([80, 140, 75], 140, id="one far too high"),
+        pytest.param([80, 100, 75, 88], None, id="one a little out"),
+        pytest.param([100, 60, 100, 100], 60, id="many a little out"),
+    ],
+)
+def test_the_concern_about_a_survey_names_its_worst_row(surveyed, positive, worst):
+    # With every prevalence set to 10%, the outcome owes nothing to the draws.
+    prevalence = xr.full_like(surveyed.posterior["prevalence"], 0.1)
+    survey = {"zip": [""] * len(positive), "tested": [1000] * len(positive), "positive": positive}
+    fit = replace(
+        surveyed,
+        posterior=surveyed.posterior.assign(prevalence=prevalence),
+        options=surveyed.options | {"survey": survey},
+    )
+    if worst is None:
+        assert survey_concerns(fit) == []
+    else:
+        (concern,) = survey_concerns(fit)
+        assert_says(concern.partition(". ")[0], worst, 1000, 80)
 
 
 def test_the_command_line(city, believed, tmp_path, monkeypatch):

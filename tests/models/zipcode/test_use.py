@@ -7,6 +7,7 @@ import pytest
 
 import toolkit
 from tests.checks import assert_within_error
+from tests.reporting.by_hand import line, same
 from toolkit import DataError, DataWarning, zipcode
 
 GOOD = pd.DataFrame(
@@ -74,17 +75,22 @@ def test_the_study_shows_that_poor_surveillance_hides_prevalence():
     poor, good = (study[study["sensitivity"] == level] for level in (0.3, 0.7))
     assert (poor["estimate"] < poor["true_prevalence"]).all()
     assert poor["coverage"].mean() < good["coverage"].mean()
-    assert len(zipcode.plot_study(study).get_legend().get_texts()) == 6
+    ax = zipcode.plot_study(study)
+    assert len(ax.get_legend().get_texts()) == 6
+    for names, rows in study.groupby(["prevalence_prior", "sensitivity_prior"]):
+        _, coverage = line(ax, " / ".join(names))
+        same(coverage, rows["coverage"])
 
 
-def test_figures_draw_with_awkward_names():
+def test_a_dollar_sign_in_a_name_starts_no_formula():
     sim = zipcode.simulate(GOOD.assign(zip=["$\\oops{$", "b", "c"]), seed=1)
     fit = zipcode.fit(sim.data, draws=3000, seed=1)
-    plots = [zipcode.plot_areas, zipcode.plot_prevalence, zipcode.plot_sensitivity]
-    axes = [plot(fit, truth=sim.truth) for plot in [*plots, zipcode.plot_specificity]]
-    for ax in [*axes, zipcode.plot_recovery(fit, sim.truth), zipcode.plot_ridge(fit, "$\\oops{$")]:
-        ax.figure.canvas.draw()
-        assert ax.get_xlabel() and ax.get_ylabel()
+    areas = zipcode.plot_areas(fit)
+    ridge = zipcode.plot_ridge(fit, "$\\oops{$")
+    assert {label.get_text() for label in areas.get_xticklabels()} == {r"\$\oops{\$", "b", "c"}
+    assert ridge.get_xlabel() == r"Prevalence in \$\oops{\$"
+    for ax in (areas, ridge):
+        ax.figure.canvas.draw()  # a formula that cannot be read would raise here
 
 
 def test_the_map_shades_each_area_by_its_own_rate():
@@ -136,6 +142,26 @@ def small():
 def test_bad_arguments_are_named(small, call, message):
     with pytest.raises((KeyError, TypeError, ValueError), match=message):
         call(*small)
+
+
+@pytest.mark.parametrize(
+    ("name", "label"),
+    [("prevalence", "True mean"), ("sensitivity", "True mean"), ("specificity", "Truth")],
+)
+def test_a_density_marks_the_truth_and_names_its_axes(small, name, label):
+    sim, fit = small
+    ax = getattr(zipcode, f"plot_{name}")(fit, truth=sim.truth)
+    x, _ = line(ax, label)
+    same(x, float(sim.truth[name].mean()))
+    assert ax.get_xlabel().lower().startswith(name)
+    assert ax.get_ylabel() == "Density"
+    ax.figure.canvas.draw()
+
+
+def test_recovery_names_its_axes(small):
+    sim, fit = small
+    ax = zipcode.plot_recovery(fit, sim.truth)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("True prevalence", "Estimated prevalence")
 
 
 def test_the_map_takes_a_scale_and_axes(small):
