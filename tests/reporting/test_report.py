@@ -17,7 +17,7 @@ from toolkit.cli import main
 from toolkit.cli.leaning import leaning
 from toolkit.cli.report import report_html
 from toolkit.core.inference.fit import numbers_in_use, priors_in_use
-from toolkit.zipcode.analysis.answer import WORDS
+from toolkit.zipcode.report import WORDS
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::toolkit.ConvergenceWarning", "ignore::toolkit.DataWarning"
