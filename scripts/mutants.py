@@ -1,6 +1,6 @@
 """Plant small bugs in the toolkit at random, one at a time, and see whether the tests notice.
 
-python -m scripts.mutants [--count 200] [--seed 1] [--seconds 30] [--jobs 2]
+python -m scripts.mutants [--count 200] [--seed 1] [--seconds 20] [--jobs 2]
 
 Cosmic Ray lists the mutants and writes each. Compiled code and annotations are left alone. The
 suite is too long to run for every mutant, so it is run once to learn which tests reach each line,
@@ -28,6 +28,7 @@ from contextlib import suppress
 from difflib import unified_diff
 from functools import partial
 from importlib.util import cache_from_source
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -43,6 +44,7 @@ RECORDS = ROOT / "_build" / "mutants"
 _COMPILERS = {"kernel", "inner_kernel", "vector_kernel", "inlined", "overload", "intrinsic"}
 _SLOW_TO_IMPORT = ["arviz_stats", "matplotlib.pyplot", "numba", "pandas", "scipy.stats", "xarray"]
 _NOT_COPIED = shutil.ignore_patterns(".venv", ".git", "_build", ".*_cache")
+_PINS_DEFAULTS = "tests/test_promises.py::test_the_public_interface_is_the_pinned_one"
 _OVERHEAD = 0.05  # seconds for each test, besides its own time
 # A mutant may loop for ever or ask for all the memory there is. Either counts as noticed.
 _PATIENCE = 8  # times the seconds that its tests should take
@@ -62,6 +64,14 @@ class Mutant(NamedTuple):
         """The file with the bug in it."""
         original = (ROOT / self.path).read_text(encoding="utf-8")
         return mutate_code(original, plugins.get_operator(self.operator)(), self.occurrence)
+
+    def is_python(self) -> bool:
+        """Whether it can be run at all. The ``**`` that unpacks a dict is taken for a power."""
+        try:
+            ast.parse(self.source())
+        except SyntaxError:
+            return False
+        return True
 
     def change(self) -> str:
         """The lines that differ."""
@@ -133,9 +143,10 @@ class Suite:
         """The tests that run a mutant's line; or, if it runs only on import, any of its file."""
         by_line = self.coverage.contexts_by_lineno(str(ROOT / mutant.path))
         contexts = set(by_line.get(mutant.line, [])) - {""}
+        tests = set()
         if not contexts:
             contexts = set().union(*by_line.values())
-        tests = set()
+            tests.add(_PINS_DEFAULTS)
         for context in contexts:
             test, _, phase = context.rpartition("|")
             tests.add(test)
@@ -154,6 +165,8 @@ class Suite:
             cases_seen[function] += 1
             likeness = 1 + sum(word in test for word in words)
             cost[test] = (self.seconds[test] + _OVERHEAD) * cases_seen[function] / likeness**2
+        if _PINS_DEFAULTS in cost:
+            cost[_PINS_DEFAULTS] = 0
         by_file = defaultdict(list)  # so that a file's fixtures are made once
         for test in sorted(cost, key=cost.__getitem__):
             if seconds > 0:
@@ -215,7 +228,7 @@ def main() -> None:
     parser = ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--seconds", type=float, default=30)
+    parser.add_argument("--seconds", type=float, default=20)
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--measured", action="store_true", help="keep the last run of the suite")
     settings = parser.parse_args()
@@ -224,7 +237,8 @@ def main() -> None:
     compileall.compile_dir(ROOT / "toolkit", quiet=1)  # once, and not in every copy
     suite = Suite()
     everything = [m for path in sorted(ROOT.glob("toolkit/**/*.py")) for m in mutants_of(path)]
-    drawn = random.Random(settings.seed).sample(everything, settings.count)
+    random.Random(settings.seed).shuffle(everything)
+    drawn = list(islice(filter(Mutant.is_python, everything), settings.count))
     jobs = [(mutant, suite.chosen_for(mutant, settings.seconds)) for mutant in drawn]
 
     _PROCESSES.set_forkserver_preload(["pytest", *_SLOW_TO_IMPORT])
