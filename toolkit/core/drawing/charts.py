@@ -11,11 +11,17 @@ from toolkit.core.arrays import Array
 from toolkit.core.drawing.style import POSTERIOR, PRIOR, TRUTH
 from toolkit.core.intervals import interval
 
+_BINS = 160  # so many that the smoothed histogram looks like a curve
+_NORMAL_REFERENCE = 1.06  # Silverman's factor for the bandwidth, which is best for a normal density
+_NORMAL_IQR = 1.35  # the interquartile range of a normal distribution, in standard deviations
+# The probabilities at 65 even steps of a standard normal, which reach well into both tails.
+_CURVE_QUANTILES = ndtr(np.linspace(-3.2, 3.2, 65))
+
 
 def draw_band(
     ax: Axes, x: ArrayLike, draws: xr.DataArray, colour: str = POSTERIOR, label: str | None = None
 ) -> None:
-    """Draw the median of a curve, inside its 95% band."""
+    """Draw the median of a curve, inside its 95% band. ``draws`` is (chain, draw, x)."""
     lower, median, upper = interval(draws)
     ax.fill_between(x, lower, upper, color=colour, alpha=0.22, linewidth=0)
     ax.plot(x, median, color=colour, label=label)
@@ -24,25 +30,29 @@ def draw_band(
 def density(draws: ArrayLike) -> tuple[Array, Array]:
     """A smooth density as (x, height), quick enough to redraw dozens under a slider."""
     values = np.ravel(draws)
-    heights, edges = np.histogram(values, bins=160, density=True)
-    bandwidth = 1.06 * values.std() * len(values) ** -0.2
+    heights, edges = np.histogram(values, bins=_BINS, density=True)
+    bandwidth = _NORMAL_REFERENCE * values.std() * len(values) ** -0.2
+    bandwidth_in_bins = max(bandwidth / (edges[1] - edges[0]), 0.5)
     # Reflecting at the ends keeps a density that piles up against a bound from sagging there.
-    smooth = gaussian_filter1d(heights, max(bandwidth / (edges[1] - edges[0]), 0.5))
-    return (edges[:-1] + edges[1:]) / 2, smooth
+    smooth = gaussian_filter1d(heights, bandwidth_in_bins)
+    middles = (edges[:-1] + edges[1:]) / 2
+    return middles, smooth
 
 
 def density_curve(draws: ArrayLike) -> tuple[Array, Array]:
     """A smooth density as (x, height), to plot in an explorer.
 
-    Each x is a quantile of the draws. So between two stops of a slider the curve glides, where a
-    histogram would fade from one place into another.
+    It is a Gaussian kernel density estimate, and each x is a quantile of the draws. So between two
+    stops of a slider the curve glides, where a histogram would fade from one place into another.
     """
     values = np.ravel(draws).astype(float)
-    x, quartiles = (
-        np.quantile(values, ndtr(np.linspace(-3.2, 3.2, 65))),
-        np.quantile(values, [0.25, 0.75]),
-    )
-    bandwidth = min(values.std(), np.ptp(quartiles) / 1.35 or np.inf) * len(values) ** -0.2
+    x = np.quantile(values, _CURVE_QUANTILES)
+    # Silverman's rule. The quartiles keep long tails from widening the bandwidth.
+    spread = values.std()
+    lower, upper = np.quantile(values, [0.25, 0.75])
+    if upper > lower:
+        spread = min(spread, (upper - lower) / _NORMAL_IQR)
+    bandwidth = spread * len(values) ** -0.2
     if not bandwidth > 0:
         raise ValueError("A density needs finite draws that are not all the same.")
     kernels = np.exp(-0.5 * ((x[:, None] - values) / bandwidth) ** 2)

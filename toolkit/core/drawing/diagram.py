@@ -8,11 +8,26 @@ from matplotlib.patches import Patch
 
 from toolkit.core.drawing.style import BLACK, GREY, OBSERVED, POSTERIOR, axes_or_new
 
+
+class _Look(NamedTuple):
+    """The colours of a role's boxes, and its words in the legend."""
+
+    face: str
+    edge: str
+    label: str
+
+
 _LOOKS = {
-    "given": ("#F0F0F0", GREY, "Known"),
-    "hidden": ("#DCEBF5", POSTERIOR, "Hidden: to be estimated"),
-    "observed": ("#FCEBC7", OBSERVED, "Observed"),
+    "given": _Look("#F0F0F0", GREY, "Known"),
+    "hidden": _Look("#DCEBF5", POSTERIOR, "Hidden: to be estimated"),
+    "observed": _Look("#FCEBC7", OBSERVED, "Observed"),
 }
+_ARROW = {"arrowstyle": "-|>", "color": BLACK, "linewidth": 1, "shrinkB": 3}
+
+# Room around the outermost centres, for their boxes. Neighbouring nodes are about 1 apart.
+_ROOM_BESIDE = 0.55
+_ROOM_BELOW = 0.45
+_ROOM_ABOVE = 0.4
 
 
 class Node(NamedTuple):
@@ -34,21 +49,24 @@ def draw_diagram(
     ax = axes_or_new(ax, size)
     boxes = {}
     for key, node in nodes.items():
-        face, edge, _ = _LOOKS[node.role]
-        box = {"boxstyle": "round,pad=0.45", "facecolor": face, "edgecolor": edge}
-        boxes[key] = ax.text(node.x, node.y, node.text, ha="center", va="center", bbox=box, size=10)
+        look = _LOOKS[node.role]
+        box = {"boxstyle": "round,pad=0.45", "facecolor": look.face, "edgecolor": look.edge}
+        text = ax.text(node.x, node.y, node.text, ha="center", va="center", bbox=box, size=10)
+        boxes[key] = text.get_bbox_patch()
+    centres = {key: (node.x, node.y) for key, node in nodes.items()}
     for start, end in arrows:
-        style = {"arrowstyle": "-|>", "color": BLACK, "linewidth": 1, "shrinkB": 3}
-        ends = {"patchA": boxes[start].get_bbox_patch(), "patchB": boxes[end].get_bbox_patch()}
-        ax.annotate("", nodes[end][1:3], nodes[start][1:3], arrowprops=style | ends, zorder=4)
-    xs, ys = [node.x for node in nodes.values()], [node.y for node in nodes.values()]
-    ax.set(xlim=(min(xs) - 0.55, max(xs) + 0.55), ylim=(min(ys) - 0.45, max(ys) + 0.4))
+        arrow = _ARROW | {"patchA": boxes[start], "patchB": boxes[end]}
+        ax.annotate("", xy=centres[end], xytext=centres[start], arrowprops=arrow, zorder=4)
+
+    xs, ys = zip(*centres.values(), strict=True)
+    ax.set_xlim(min(xs) - _ROOM_BESIDE, max(xs) + _ROOM_BESIDE)
+    ax.set_ylim(min(ys) - _ROOM_BELOW, max(ys) + _ROOM_ABOVE)
     ax.set_axis_off()
-    used = {node.role for node in nodes.values()}
-    key_to_colours = [
-        Patch(facecolor=face, edgecolor=edge, label=label)
-        for role, (face, edge, label) in _LOOKS.items()
-        if role in used
+    roles = {node.role for node in nodes.values()}
+    swatches = [
+        Patch(facecolor=look.face, edgecolor=look.edge, label=look.label)
+        for role, look in _LOOKS.items()
+        if role in roles
     ]
-    ax.legend(handles=key_to_colours, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)
+    ax.legend(handles=swatches, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)
     return ax

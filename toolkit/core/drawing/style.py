@@ -4,11 +4,10 @@ The colours are Okabe and Ito's, which colour-blind readers can tell apart, and 
 meaning from one chapter to the next.
 """
 
-from typing import Any
-
 import matplotlib.pyplot as plt
 import numpy as np
 from cycler import cycler
+from matplotlib import RcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
@@ -16,27 +15,39 @@ from matplotlib.ticker import FuncFormatter
 
 from toolkit.core.drawing.fonts import cover
 
-BLUE, ORANGE, GREEN, PURPLE = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
-RED, SKY, GREY, BLACK = "#D55E00", "#56B4E9", "#8C8C8C", "#222222"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+PURPLE = "#CC79A7"
+RED = "#D55E00"
+SKY = "#56B4E9"
+GREY = "#8C8C8C"
+BLACK = "#222222"
 PALETTE = (BLUE, ORANGE, GREEN, PURPLE, RED, SKY)
-POSTERIOR, OBSERVED, PRIOR, TRUTH = BLUE, ORANGE, GREY, BLACK
 
-STYLE: dict[Any, Any] = {
-    "figure.figsize": (7.5, 3.6),
-    "figure.dpi": 110,
-    "figure.facecolor": "white",
-    "figure.constrained_layout.use": True,
-    "font.size": 10.5,
-    "axes.titlesize": 11,
-    "axes.titlelocation": "left",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.edgecolor": "#555555",
-    "axes.prop_cycle": cycler(color=PALETTE),
-    "legend.frameon": False,
-    "legend.fontsize": 9.5,
-    "date.converter": "concise",
-}
+POSTERIOR = BLUE
+OBSERVED = ORANGE
+PRIOR = GREY
+TRUTH = BLACK
+
+STYLE = RcParams(
+    {
+        "figure.figsize": (7.5, 3.6),
+        "figure.dpi": 110,
+        "figure.facecolor": "white",
+        "figure.constrained_layout.use": True,
+        "font.size": 10.5,
+        "axes.titlesize": 11,
+        "axes.titlelocation": "left",
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.edgecolor": "#555555",
+        "axes.prop_cycle": cycler(color=PALETTE),
+        "legend.frameon": False,
+        "legend.fontsize": 9.5,
+        "date.converter": "concise",
+    }
+)
 
 
 def use_style() -> None:
@@ -45,11 +56,13 @@ def use_style() -> None:
 
 
 def axes_or_new(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
-    """The axes that were given, or those of a new figure."""
-    return ax if ax is not None else plt.subplots(figsize=size, layout="constrained")[1]
+    """The axes that were given, or those of a new figure of this (width, height) in inches."""
+    if ax is None:
+        _, ax = plt.subplots(figsize=size, layout="constrained")
+    return ax
 
 
-def given_axes(ax: Any, count: int) -> list[Axes]:
+def given_axes(ax: object, count: int) -> list[Axes]:
     """A user's axes as a flat list, checked to hold one for each of ``count`` panels."""
     axes = list(np.ravel(np.array(ax, dtype=object)))
     if len(axes) != count or not all(isinstance(each, Axes) for each in axes):
@@ -57,15 +70,15 @@ def given_axes(ax: Any, count: int) -> list[Axes]:
     return axes
 
 
-def row_or_new(ax: Any, count: int, size: tuple[float, float]) -> list[Axes]:
+def row_or_new(ax: object, count: int, size: tuple[float, float]) -> list[Axes]:
     """The ``count`` axes that were given, or a new row of them."""
     if ax is None:
-        ax = plt.subplots(1, count, figsize=size, layout="constrained")[1]
+        _, ax = plt.subplots(1, count, figsize=size, layout="constrained")
     return given_axes(ax, count)
 
 
 def as_dates(axis: Axis, fewest: int, most: int) -> None:
-    """Mark an axis with about so many short dates."""
+    """Mark an axis with short dates, from ``fewest`` to ``most`` of them."""
     locator = AutoDateLocator(minticks=fewest, maxticks=most)
     axis.set_major_locator(locator)
     axis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass
-from typing import TypeVar, cast
+from typing import TypeVar
 
 import numpy as np
 from joblib import cpu_count
@@ -17,8 +17,12 @@ from toolkit.core.errors import DataError
 from toolkit.core.samplers.progress import progress_bar
 
 Result = TypeVar("Result")
-Tick = Callable[[int], None]
-MOST_WARMUP, MOST_CHAINS = 10_000_000, 10_000  # more would run for hours, and gain nothing
+Tick = Callable[[int], object]  # a chain calls this with the number of steps that it has just made
+
+# More would run for hours, and gain nothing.
+_MOST_WARMUP = 10_000_000
+_MOST_CHAINS = 10_000
+_WAIT_SECONDS = 0.1  # short, because Windows delivers Ctrl-C only between waits
 
 
 def settle_seed(seed: int | None) -> int:
@@ -42,9 +46,18 @@ def sampling_stream(seed: int | None, *purpose: int) -> Generator:
     return np.random.default_rng([settle_seed(seed) + seed_shift(), *purpose])
 
 
+def _require_at_most(name: str, asked: int, most: int) -> None:
+    if asked > most:
+        raise DataError(f"{name} is {asked:,}, and the limit is {most:,}. Ask for less.")
+
+
 @dataclass(frozen=True)
 class Run:
-    """How long to sample, and from which seed."""
+    """How long to sample, and from which seed.
+
+    Each chain makes ``warmup`` steps of tuning, and then keeps ``draws`` draws. Chains that have
+    nearly converged may run on as far as ``max_draws``.
+    """
 
     draws: int
     warmup: int
@@ -72,9 +85,8 @@ class Run:
             flag("progress", progress),
             None if max_draws is None else whole_number("max_draws", max_draws, 1),
         )
-        for name, most in (("warmup", MOST_WARMUP), ("chains", MOST_CHAINS)):
-            if (asked := getattr(run, name)) > most:
-                raise DataError(f"{name} is {asked:,}, and the limit is {most:,}. Ask for less.")
+        _require_at_most("warmup", run.warmup, _MOST_WARMUP)
+        _require_at_most("chains", run.chains, _MOST_CHAINS)
         if run.max_draws is not None and run.max_draws < run.draws:
             raise ValueError(f"max_draws is {max_draws:,}, but must be at least draws: {draws:,}.")
         return run
@@ -96,7 +108,9 @@ class Run:
     @staticmethod
     def number_of(stream: Generator) -> int:
         """Which chain one of those streams belongs to."""
-        return cast(np.random.SeedSequence, stream.bit_generator.seed_seq).spawn_key[-1]
+        seeds = stream.bit_generator.seed_seq
+        assert isinstance(seeds, np.random.SeedSequence)
+        return seeds.spawn_key[-1]
 
     def spare_stream(self) -> Generator:
         """A stream that no chain uses, for work before or after sampling."""
@@ -114,7 +128,7 @@ def run_chains(
     steps: int | None = None,
     threads: bool = True,
 ) -> list[Result]:
-    """Call ``chain(rng, tick)`` once for each chain.
+    """Call ``chain(rng, tick)`` once for each chain, and return the results in order.
 
     Parameters
     ----------
@@ -129,7 +143,8 @@ def run_chains(
     """
     total = run.steps if steps is None else run.chains * steps
     workers = min(run.chains, cpu_count()) if threads else 1
-    stop, lock = threading.Event(), threading.Lock()
+    stop = threading.Event()
+    lock = threading.Lock()
 
     with progress_bar(total, "Sampling", run.progress) as bar:
 
@@ -144,10 +159,11 @@ def run_chains(
         pool = ThreadPoolExecutor(workers)
         try:
             futures = [pool.submit(chain, rng, tick) for rng in run.streams()]
-            # Short waits, because Windows delivers Ctrl-C only between them.
-            while (state := wait(futures, 0.1, FIRST_EXCEPTION)).not_done:
-                for finished in state.done:
-                    finished.result()
+            running = set(futures)
+            while running:
+                finished, running = wait(running, _WAIT_SECONDS, FIRST_EXCEPTION)
+                for future in finished:
+                    future.result()  # which raises the chain's error, if it had one
             return [future.result() for future in futures]
         finally:
             stop.set()

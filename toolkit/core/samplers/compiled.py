@@ -1,20 +1,22 @@
-"""How a kernel is compiled, and a little arithmetic that all of them need."""
+"""How a kernel is compiled, and a little arithmetic that all of them need.
+
+A *kernel* is a short function that Numba turns into machine code. Its arithmetic follows NumPy's
+rules: dividing by zero gives infinity, and not an error.
+"""
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
 
 from numba import carray, config, types
 from numba.extending import overload, register_jitable
 
-from toolkit.core.samplers.kernel_cache import compile_and_keep
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from toolkit.core.arrays import Array
+from toolkit.core.samplers.kernel_cache import Function, compile_and_keep
 
 
 def kernel(function: Function) -> Function:
     """Compile a function, keep the result on disk, and let threads run it side by side."""
-    return cast(Function, compile_and_keep(function, nogil=True, error_model="numpy"))
+    return compile_and_keep(function, nogil=True)
 
 
 def inner_kernel(function: Function) -> Function:
@@ -22,12 +24,12 @@ def inner_kernel(function: Function) -> Function:
 
     Called from Python, it is plain Python.
     """
-    if config.DISABLE_JIT:  # type: ignore[attr-defined]
+    if config.DISABLE_JIT:  # type: ignore[attr-defined]  # Numba makes its settings at run time
         return kernel(function)
     return register_jitable(error_model="numpy")(function)
 
 
-def borrowed(array: Any) -> Any:
+def borrowed(array: Array) -> Array:
     """A view that compiled code passes about without counting references to it, which is slow.
 
     It does not keep the array alive, so use it only on a kernel's own arguments.
@@ -35,11 +37,14 @@ def borrowed(array: Any) -> Any:
     return array
 
 
-@overload(borrowed, jit_options=cast(Any, {"locals": {"address": types.voidptr}}))
-def _borrowed(array: Any) -> Any:
-    def view(array: Any) -> Any:
+# Numba's annotations do not allow for treating an address as a pointer, though Numba does.
+@overload(borrowed, jit_options={"locals": {"address": types.voidptr}})  # type: ignore[typeddict-unknown-key]
+def _compiled_borrowed(array: Array) -> Callable[[Array], Array]:
+    """Give Numba the code that it should compile in place of `borrowed`."""
+
+    def view(array: Array) -> Array:
         address = array.ctypes.data
-        return carray(address, array.shape, array.dtype)
+        return carray(address, array.shape, array.dtype)  # type: ignore[call-overload]
 
     return view
 
@@ -57,7 +62,7 @@ def softplus(x: float) -> float:
 
 
 @kernel
-def overwrite(old: Any, new: Any) -> None:
+def overwrite(old: Array, new: Array) -> None:
     """``old[: len(new)] = new`` for vectors, which Numba would take seconds to compile."""
     for i in range(len(new)):
         old[i] = new[i]

@@ -28,7 +28,7 @@ PRIOR_FIELDS = [(name, float) for name in PackedPrior._fields]
 
 @inner_kernel
 def log_prior(prior: PackedPrior, x: float) -> float:
-    """The log density; minus infinity outside the prior's range."""
+    """The log density at ``x``, which is minus infinity outside the prior's range."""
     if not prior.low < x < prior.high:
         return -math.inf
     total = -prior.rate * x - 0.5 * prior.precision * (x - prior.centre) ** 2
@@ -41,7 +41,7 @@ def log_prior(prior: PackedPrior, x: float) -> float:
 
 @inner_kernel
 def grad_log_prior(prior: PackedPrior, x: float) -> float:
-    """The derivative of `log_prior`."""
+    """The derivative of `log_prior` with respect to ``x``, inside the prior's range."""
     slope = -prior.rate - prior.precision * (x - prior.centre)
     if prior.power != 0.0:
         slope += prior.power / x

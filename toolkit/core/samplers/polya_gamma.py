@@ -28,14 +28,19 @@ from toolkit.core.arrays import Array
 try:
     import polyagamma
 
-    HAS_PACKAGE = [int(n) for n in re.findall(r"\d+", polyagamma.__version__)] >= [2, 0, 2]
+    _VERSION = [int(part) for part in re.findall(r"\d+", polyagamma.__version__)]
+    HAS_PACKAGE = _VERSION >= [2, 0, 2]  # the version that was checked
 except ImportError:
     HAS_PACKAGE = False
 
 
-_SADDLE_FROM, _SADDLE_TO = 16, 50_000  # in h
-_FAR = 20  # in |z|
-_TERMS = 20
+# The saddlepoint method has been checked for h in this range, and for |z| up to the last.
+_SADDLE_FROM = 16
+_SADDLE_TO = 50_000
+_LARGEST_TILT = 20
+
+_TERMS = 20  # gammas of the endless sum that are drawn one by one
+_TINY_TILT = 0.01  # below this, the exact mean and variance lose their digits
 
 
 def polya_gamma(h: ArrayLike, z: ArrayLike, rng: Generator) -> Array:
@@ -48,10 +53,11 @@ def polya_gamma(h: ArrayLike, z: ArrayLike, rng: Generator) -> Array:
     z
         The tilt, which in a regression is the log-odds.
     """
-    h, z = np.broadcast_arrays(np.asarray(h, dtype=float), np.abs(z, dtype=float))
+    z = np.abs(z, dtype=float)  # PG(h, -z) is PG(h, z)
+    h, z = np.broadcast_arrays(np.asarray(h, dtype=float), z)
     if not ((h >= 0) & np.isfinite(h + z)).all():
         raise ValueError("A Pólya-Gamma draw needs a finite h of at least 0, and a finite z.")
-    extreme = (z > _FAR) | (h > _SADDLE_TO)
+    extreme = (z > _LARGEST_TILT) | (h > _SADDLE_TO)
     small = ~extreme & (h < _SADDLE_FROM)
     whole = h == np.floor(h)
     omega = np.zeros(h.shape)
@@ -81,25 +87,33 @@ def _saddle(h: Array, z: Array, rng: Generator) -> Array:
 
 
 def _series(h: Array, z: Array, rng: Generator) -> Array:
-    """The definition, an endless sum of gammas. One more gamma stands in for its far tail."""
-    weights = 2 / ((np.pi * (2 * np.arange(_TERMS) + 1)) ** 2 + z[:, None] ** 2)
+    """Draw from the definition, which is an endless weighted sum of Gamma(h) variables.
+
+    One more gamma stands in for the far tail of the sum, and has the same mean and variance.
+    """
+    odd_numbers = 2 * np.arange(_TERMS) + 1
+    weights = 2 / ((np.pi * odd_numbers) ** 2 + z[:, None] ** 2)
     mean, variance = _unit_moments(z)
-    mean_left, variance_left = mean - weights.sum(axis=1), variance - (weights**2).sum(axis=1)
-    tail = rng.gamma(h * mean_left**2 / variance_left, variance_left / mean_left)
+    tail_mean = mean - weights.sum(axis=1)
+    tail_variance = variance - (weights**2).sum(axis=1)
+    tail = rng.gamma(h * tail_mean**2 / tail_variance, tail_variance / tail_mean)
     return rng.gamma(h[:, None], weights).sum(axis=1) + tail
 
 
 def _inverse_gaussian(h: Array, z: Array, rng: Generator) -> Array:
-    """The limit of PG(h, z) as |z| grows. For huge h, both are all but normal at any z."""
+    """The limit of PG(h, z) as |z| grows. For huge h, both are nearly normal at any z."""
     mean, variance = _unit_moments(z)
     return h * mean * rng.wald(1.0, h * mean**2 / variance)
 
 
 def _unit_moments(z: Array) -> tuple[Array, Array]:
     """The mean and variance of PG(1, z), for z of at least 0."""
-    tiny = z < 0.01  # where the exact forms lose their digits
+    tiny = z < _TINY_TILT
     safe = np.where(tiny, 1.0, z)
     tanh = np.tanh(safe / 2)
-    mean = np.where(tiny, 1 / 4 - z**2 / 48, tanh / (2 * safe))
-    variance = np.where(tiny, 1 / 24 - z**2 / 120, (2 * tanh - safe * (1 - tanh**2)) / 4 / safe**3)
+    exact_mean = tanh / (2 * safe)
+    exact_variance = (2 * tanh - safe * (1 - tanh**2)) / 4 / safe**3
+    # Near 0, the first two terms of each Taylor series serve instead.
+    mean = np.where(tiny, 1 / 4 - z**2 / 48, exact_mean)
+    variance = np.where(tiny, 1 / 24 - z**2 / 120, exact_variance)
     return mean, variance

@@ -28,42 +28,66 @@ from toolkit.core.samplers.naming import check_names, named_draws
 
 LogDensity = Callable[[Array], float]
 
+# On a normal target in d dimensions, the best steps are 2.38 / sqrt(d) standard deviations long.
+# About 44% of them are then accepted if d is 1, and 23.4% if d is large.
+OPTIMAL_SCALE = 2.38
+_ACCEPTANCE_IN_ONE = 0.44
+_ACCEPTANCE_IN_MANY = 0.234
+
+_RESHAPE_AFTER = (0.1, 0.2, 0.3, 0.45, 0.6, 0.8)  # shares of warm-up
+_TOO_FEW_STEPS = 10  # to show a shape
+
 
 def step(
     log_density: LogDensity, point: Array, log_p: float, change: Array, rng: Generator
 ) -> tuple[Array, float, bool]:
-    """Propose one ``change`` to a point whose log density is ``log_p``, and accept or reject it."""
+    """Propose one ``change`` to a point whose log density is ``log_p``, and accept or reject it.
+
+    Returns where the chain now stands, the log density there, and whether it moved.
+    """
     proposal = point + change
     new_log_p = _evaluate(log_density, proposal)
-    if math.log(1.0 - rng.random()) < new_log_p - log_p:
+    uniform = 1.0 - rng.random()  # never 0, which has no log
+    if math.log(uniform) < new_log_p - log_p:
         return proposal, new_log_p, True
     return point, log_p, False
 
 
 def _evaluate(log_density: LogDensity, point: Array) -> float:
-    value = np.asarray(log_density(point.copy()), dtype=float)
-    if value.size != 1:
+    """Call the user's function on a copy of the point, and check what it returns."""
+    result = np.asarray(log_density(point.copy()), dtype=float)
+    if result.size != 1:
         raise ValueError(
-            f"log_density must return one number, but returned {value.size}. Is a sum missing?"
+            f"log_density must return one number, but returned {result.size}. Is a sum missing?"
         )
-    if not value.item() < math.inf:
+    log_p = result.item()
+    require_usable(log_p, point)
+    return log_p
+
+
+def require_usable(log_p: float, point: Array) -> None:
+    """Refuse a log density of NaN or plus infinity, which the Metropolis rule cannot use."""
+    if not log_p < math.inf:
         raise ValueError(
-            f"log_density returned {value.item()} at {point}. "
+            f"log_density returned {log_p} at {point}. "
             "Return -np.inf for a point that is impossible."
         )
-    return value.item()
 
 
 def learn_root(visited: Array, root: Array) -> Array:
-    """A matrix that turns independent normals into jumps shaped like the visited points."""
+    """A matrix that turns independent normals into jumps shaped like the visited points.
+
+    ``visited`` is (step, coordinate), and the result is the Cholesky factor of its covariance. If
+    the points show no shape, the result is the old ``root``.
+    """
     count, size = visited.shape
-    covariance = np.atleast_2d(np.cov(visited, rowvar=False))
     if len(np.unique(visited, axis=0)) <= 2 * size:
         return root
+    covariance = np.atleast_2d(np.cov(visited, rowvar=False))
     # A little weight on the diagonal keeps a short history from flattening a direction.
     covariance += np.diag(np.diag(covariance)) * size / count**1.5
     try:
-        return np.linalg.cholesky(covariance).astype(float)
+        return np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:
         return root
 
@@ -71,11 +95,15 @@ def learn_root(visited: Array, root: Array) -> Array:
 def _chain(
     log_density: LogDensity, point: Array, run: Run, rng: Generator, tick: Tick
 ) -> tuple[Array, float]:
+    """Run one chain. Returns its (draw, coordinate) draws, and its acceptance rate among them."""
     size = len(point)
-    target = 0.234 + 0.206 / size  # the best acceptance rate: 0.44 in one dimension, 0.234 in many
-    best_length = 2.38 / math.sqrt(size)
-    reshape_at = {int(run.warmup * share) for share in (0.1, 0.2, 0.3, 0.45, 0.6, 0.8)}
-    root, length, since = np.eye(size), best_length, 0
+    best_length = OPTIMAL_SCALE / math.sqrt(size)
+    best_acceptance = _ACCEPTANCE_IN_MANY + (_ACCEPTANCE_IN_ONE - _ACCEPTANCE_IN_MANY) / size
+    reshape_at = {int(run.warmup * share) for share in _RESHAPE_AFTER}
+
+    root = np.eye(size)
+    length = best_length
+    last_reshaped = 0
     log_p = _evaluate(log_density, point)
     visited = np.empty((run.warmup + run.draws, size))
     moves = 0
@@ -85,12 +113,18 @@ def _chain(
         visited[iteration] = point
         if iteration >= run.warmup:
             moves += moved
-        elif iteration in reshape_at and iteration > 10:
-            learned = learn_root(visited[iteration // 2 : iteration + 1], root)
+        elif iteration in reshape_at and iteration > _TOO_FEW_STEPS:
+            later_half = visited[iteration // 2 : iteration + 1]
+            learned = learn_root(later_half, root)
             if learned is not root:
-                root, length, since = learned, best_length, iteration
+                root = learned
+                length = best_length
+                last_reshaped = iteration
         else:
-            length *= math.exp((moved - target) / (iteration - since + 1) ** 0.5)
+            # Robbins-Monro adaptation: longer after a move, shorter after a refusal, and by less
+            # and less as the steps since the last change of shape add up.
+            steps_since = iteration - last_reshaped + 1
+            length *= math.exp((moved - best_acceptance) / steps_since**0.5)
         tick(1)
     return visited[run.warmup :], moves / run.draws
 
@@ -145,9 +179,10 @@ def metropolis(
         if not np.isfinite(point).all() or _evaluate(log_density, point) == -math.inf:
             raise ValueError(f"The density is zero at the start, {point}. Choose a possible point.")
 
-    waiting = iter(np.broadcast_to(starts, (run.chains, size)))
-    results = run_chains(
-        lambda rng, tick: _chain(log_density, next(waiting), run, rng, tick), run, threads=False
-    )
-    points = np.stack([visited for visited, _ in results])
-    return named_draws(points, names, [rate for _, rate in results], run)
+    starts = np.broadcast_to(starts, (run.chains, size))
+
+    def chain(rng: Generator, tick: Tick) -> tuple[Array, float]:
+        return _chain(log_density, starts[run.number_of(rng)], run, rng, tick)
+
+    paths, acceptance = zip(*run_chains(chain, run, threads=False), strict=True)
+    return named_draws(np.stack(paths), names, list(acceptance), run)
