@@ -18,12 +18,14 @@ NAME = "北京"
 @pytest.fixture
 def installed_font(tmp_path, monkeypatch):
     """A font with just those letters, installed after Matplotlib made its list."""
-    pen, letters = TTGlyphPen(None), {ord(letter): f"u{ord(letter):X}" for letter in NAME}
+    pen = TTGlyphPen(None)
+    letters = {ord(letter): f"u{ord(letter):X}" for letter in NAME}
     pen.moveTo((0, 0))
     pen.lineTo((0, 500))
     pen.lineTo((500, 0))
     pen.closePath()
-    glyphs, builder = dict.fromkeys([".notdef", *letters.values()], pen.glyph()), FontBuilder(1000)
+    glyphs = dict.fromkeys([".notdef", *letters.values()], pen.glyph())
+    builder = FontBuilder(1000)
     builder.setupGlyphOrder(list(glyphs))
     builder.setupCharacterMap(letters)
     builder.setupGlyf(glyphs)

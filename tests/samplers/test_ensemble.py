@@ -47,7 +47,7 @@ def test_a_skewed_and_bounded_target():
 
 def test_a_thin_ridge_on_very_different_scales():
     def ridge(points):
-        x, y = points[:, 0] / 1000, points[:, 1] / 0.001
+        x, y = (points / [1000, 0.001]).T
         return -(x**2 - 2 * 0.999 * x * y + y**2) / (2 * (1 - 0.999**2))
 
     assert_agrees(sample(ridge, scatter(2) * [100, 0.01]), exact(x=(0, 1000), y=(0, 0.001)))
@@ -119,10 +119,16 @@ def test_one_point_at_a_time_gives_the_same_draws():
 
 @pytest.mark.parametrize(("draws", "warmup"), [(1, 0), (33, 1), (70, 9), (64, 24)])
 def test_any_length_of_run_ticks_to_its_total(draws, warmup):
-    ticks, run = [], Run.checked(draws, warmup, 1, 1, False)
+    ticks = []
+    run = Run.checked(draws, warmup, 1, 1, False)
     result = run_ensemble(normal, scatter(3), run, run.streams()[0], ticks.append)
     assert result.draws.shape == (draws, 3)
     assert sum(ticks) == draws + warmup
+
+
+def test_one_chain_has_the_early_half_first_and_keeps_each_walker_together():
+    kept = np.array([[10, 20], [11, 21], [12, 22], [13, 23]])[..., None]  # two walkers, four steps
+    assert driver.as_one_chain(kept, 7).ravel().tolist() == [10, 11, 20, 21, 12, 13, 22]
 
 
 def test_without_names_there_is_a_coordinate_dimension():
@@ -141,6 +147,8 @@ def test_without_names_there_is_a_coordinate_dimension():
         ({"names": ["x", "x"]}, "2 different names"),
         ({"log_density": lambda p: p}, "one number for each"),
         ({"log_density": lambda p: np.full(len(p), np.nan)}, "returned nan at"),
+        ({"log_density": lambda p: np.r_[normal(p[1:]), np.nan]}, "returned nan at"),
+        ({"log_density": lambda p: np.r_[normal(p[1:]), np.inf]}, "returned inf at"),
         ({"log_density": lambda p: np.full(len(p), -np.inf)}, "only 0 of"),
     ],
 )

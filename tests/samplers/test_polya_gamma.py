@@ -33,7 +33,8 @@ def cumulants(h, z):
 
 
 def assert_right_moments(draw, points, size):
-    differences, errors = [], []
+    differences = []
+    errors = []
     for h, z in points:
         omega = draw(np.full(size, float(h)), z)
         mean, variance, fourth = cumulants(h, z)
@@ -68,7 +69,10 @@ def test_the_laplace_transform_is_exact(either_way):
         root = np.sqrt(z**2 / 4 + t / 2)
         return h * (np.logaddexp(z / 2, -z / 2) - np.logaddexp(root, -root))
 
-    draw, size, differences, errors = ours(4), 40_000, [], []
+    draw = ours(4)
+    size = 40_000
+    differences = []
+    errors = []
     for h in (0.3, 3, 9.5, 16, 60):
         for z in (0, 6, 21):
             t = 1 / np.sqrt(cumulants(h, z)[1])  # sensitive to the shape, not only to the mean

@@ -1,3 +1,5 @@
+"""Random-walk Metropolis, against distributions whose moments are known."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -42,6 +44,12 @@ def test_a_seed_repeats_and_chains_differ():
     first, second = (metropolis(gamma_3_2, 1.0, draws=50, warmup=50, seed=3) for _ in range(2))
     assert first.identical(second)
     assert not np.array_equal(first["x"][0], first["x"][1])
+
+
+def test_each_chain_begins_at_its_own_start():
+    starts = [[300.0], [-100.0], [200.0]]
+    draws = metropolis(lambda x: 0.0, starts, draws=1, warmup=0, chains=3, seed=1)
+    np.testing.assert_allclose(draws["x"][:, 0], starts, atol=30)  # 12 standard deviations
 
 
 @pytest.mark.parametrize(
