@@ -24,7 +24,8 @@ def exactly(**distributions):
 
 def on_a_grid(log_weight, **quantities):
     """Moments by quadrature. A quantity is its values, or its conditional (mean, variance)."""
-    weight, rows = np.exp(log_weight - log_weight.max()), {}
+    weight = np.exp(log_weight - log_weight.max())
+    rows = {}
     for name, values in quantities.items():
         centre, variance = values if isinstance(values, tuple) else (values, 0)
         mean = np.average(centre, weights=weight)
@@ -33,11 +34,15 @@ def on_a_grid(log_weight, **quantities):
 
 
 def walk(log_density, start, steps, rng):
-    point, log_p, path = start, log_density(start), []
+    point = start
+    log_p = log_density(start)
+    path = []
     for _ in range(steps):
         proposal = point + 0.35 * rng.standard_normal(len(point))
-        if np.log(rng.random()) < (new := log_density(proposal)) - log_p:
-            point, log_p = proposal, new
+        new_log_p = log_density(proposal)
+        if np.log(rng.random()) < new_log_p - log_p:
+            point = proposal
+            log_p = new_log_p
         path.append(point)
     return path
 
@@ -78,7 +83,8 @@ def test_a_badly_scaled_regression_on_pandas_columns():
         ),
     )
     covariance = np.linalg.inv(design.T @ design / 0.01 + np.eye(5) / 1e6)
-    means, sds = covariance @ design.T @ table["seen"] / 0.01, np.sqrt(np.diag(covariance))
+    means = covariance @ design.T @ table["seen"] / 0.01
+    sds = np.sqrt(np.diag(covariance))
     expected = exactly(**dict(zip("abcde", map(stats.norm, means, sds), strict=True)))
     assert_agrees(model.fit(table, seed=1).posterior, expected)
 
@@ -131,7 +137,8 @@ def test_rows_that_depend_on_other_groups_are_noticed():
     )
     sums = np.tri(6)
     covariance = np.linalg.inv(sums.T @ sums / 0.49 + np.eye(6))
-    means, sds = covariance @ sums.T @ table["level"] / 0.49, np.sqrt(np.diag(covariance))
+    means = covariance @ sums.T @ table["level"] / 0.49
+    sds = np.sqrt(np.diag(covariance))
     expected = exactly(**{f"step[{n}]": stats.norm(means[n], sds[n]) for n in range(6)})
     assert_agrees(model.fit(table, seed=1).posterior, expected)
 
@@ -160,6 +167,29 @@ def test_groups_within_groups():
         left = variance - shared @ inverse @ shared
         expected[name] = stats.norm(shared @ inverse @ table["y"], np.sqrt(left))
     assert_agrees(model.fit(table, seed=1).posterior, exactly(**expected))
+
+
+def test_each_inner_group_takes_its_own_parent_whatever_the_order_of_the_labels():
+    # Neither column is sorted, the regions are interleaved, and two towns have a second row.
+    table = pd.DataFrame({"region": [*"ccabcaba"], "town": [*"wwzuyvxz"]})
+    model = toolkit.define_model(
+        "nested",
+        priors={
+            "middle": toolkit.Normal(0, 100),
+            "bottom": lambda middle: stats.norm(middle, 1e-6),
+        },
+        groups={"middle": "region", "bottom": "town"},
+        observed="y",
+        likelihood=lambda bottom: stats.norm(bottom, 1e-6),
+    )
+    simulation = model.simulate(table, middle=[30, 10, 20], seed=1)  # for c, a and b
+    by_region = simulation.truth["middle"].to_series().to_dict()
+    assert by_region == {"a": 10, "b": 20, "c": 30}
+    by_town = simulation.truth["bottom"].to_series().to_dict()
+    assert by_town == pytest.approx(
+        {"w": 30, "z": 10, "u": 20, "y": 30, "v": 10, "x": 20}, abs=0.01
+    )
+    np.testing.assert_allclose(simulation.data["y"], table["region"].map(by_region), atol=0.01)
 
 
 @pytest.mark.parametrize(

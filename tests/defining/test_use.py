@@ -39,7 +39,8 @@ def variant(**changes):
 
 
 def test_the_tools_give_the_conjugate_answers(fit):
-    posterior, prior = stats.beta(56, 429), stats.beta(2, 8)
+    posterior = stats.beta(56, 429)
+    prior = stats.beta(2, 8)
     shrunk = toolkit.contraction(fit, draws=20_000).loc["share"]
     assert_within_error(shrunk["prior_mean"] - prior.mean(), [prior.std() / 20_000**0.5])
     grid = toolkit.prior_grid(fit, {"share": [Beta(1, 1), Beta(50, 50)]}, jobs=2)
@@ -92,7 +93,8 @@ def test_a_study_that_resumes_sees_an_edit_to_the_likelihood(tmp_path):
 
 
 def test_a_saved_fit_opens_without_its_code_and_whole_with_it(rich, tmp_path):
-    rich.save(path := tmp_path / "fit.nc")
+    path = tmp_path / "fit.nc"
+    rich.save(path)
     bare = toolkit.load(path)
     assert repr(bare) == repr(rich) and repr(bare.priors) == repr(rich.priors)
     pd.testing.assert_frame_equal(bare.data, rich.data)
@@ -106,9 +108,8 @@ def test_a_saved_fit_opens_without_its_code_and_whole_with_it(rich, tmp_path):
 
 def test_another_model_is_refused_but_other_default_priors_are_not(tmp_path):
     prior = stats.triang(0.2)
-    ONE_SHARE.fit(TOWNS, priors=ONE_SHARE.Priors(share=prior), **SHORT).save(
-        path := tmp_path / "a.nc"
-    )
+    path = tmp_path / "a.nc"
+    ONE_SHARE.fit(TOWNS, priors=ONE_SHARE.Priors(share=prior), **SHORT).save(path)
     loaded = toolkit.load(path, model=variant(priors={"share": Beta(1, 1)}))
     assert loaded.priors.share.moments() == pytest.approx((prior.mean(), prior.std()))
     edited = variant(likelihood=lambda data, share: stats.poisson(data["population"] * share))
