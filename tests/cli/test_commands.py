@@ -1,3 +1,5 @@
+"""The commands fit, check and example, from the words typed to the files written."""
+
 import csv
 import io
 import re
@@ -97,6 +99,14 @@ def test_check_prints_the_same_table_for_a_messy_file_and_says_what_it_did(areas
     printed = capsys.readouterr()
     assert printed.out == clean
     assert "Skipped row 1" in printed.err and "Total" in printed.err
+
+
+@pytest.mark.parametrize("out", ["areas.csv", "./elsewhere/../areas.csv"])
+def test_check_never_replaces_the_file_that_it_reads(out, tmp_path, capsys):
+    before = results(tmp_path)
+    assert main(["check", "zipcode", "areas.csv", "--out", out, "--overwrite"]) == 2
+    assert "would replace" in capsys.readouterr().err
+    assert results(tmp_path) == before
 
 
 def test_example_does_not_overwrite(tmp_path):

@@ -17,28 +17,17 @@ def test_the_example_is_checked_and_fitted(name, tmp_path, monkeypatch, capsys):
     # Too short to converge, which keeps this quick and is what status 3 reports.
     assert main([*command, "--draws", "6", "--warmup", "20", "--chains", "1", "--seed", "1"]) == 3
     page = (tmp_path / f"{name}-results/report.html").read_text(encoding="utf-8")
-    model = toolkit.load(f"{name}-results/fit.nc").model
-    assert page.count("<img") == len(model.report.figures) + 1 + (
-        model.report.map_figure is not None
-    )
+    report = toolkit.load(f"{name}-results/fit.nc").model.report
+    maps = 0 if report.map_figure is None else 1
+    assert page.count("<img") == len(report.figures) + maps + 1  # the last is the trace
 
 
 def test_an_option_that_takes_a_dict(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    main(["example", "svi2rt"])
+    assert main(["example", "svi2rt"]) == 0
     (tmp_path / "run.toml").write_text("start = 2021-04-20\n[coverage]\n2021-08-31 = 0.5\n")
-    command = [
-        "fit",
-        "svi2rt",
-        "svi2rt.csv",
-        "--config",
-        "run.toml",
-        "--draws",
-        "6",
-        "--chains",
-        "1",
-    ]
+    command = shlex.split("fit svi2rt svi2rt.csv --config run.toml --draws 6 --chains 1")
     for folder, flags, share in (("a", [], 0.5), ("b", ["--coverage", "2021-08-31=0.6"], 0.6)):
-        main([*command, "--out", folder, "--seed", "1", *flags])
+        assert main([*command, "--out", folder, "--seed", "1", *flags]) == 3
         options = toolkit.load(f"{folder}/fit.nc").options
         assert (options["coverage"], options["start"]) == ({"2021-08-31": share}, "2021-04-20")

@@ -69,14 +69,16 @@ def test_solutions_are_copied_unless_refused(course, tmp_path, capsys):
 
 
 def test_a_new_release_renews_untouched_pages_and_keeps_all_work(tmp_path, monkeypatch, capsys):
-    main([*START, str(tmp_path)])
+    assert main([*START, str(tmp_path)]) == 0
     (chapter,) = tmp_path.glob("book/*_zipcode.ipynb")
     (untouched,) = tmp_path.glob("book/*_pogit.ipynb")
-    answers, gone = tmp_path / "exercises/zipcode.ipynb", tmp_path / "book/introduction.ipynb"
+    answers = tmp_path / "exercises/zipcode.ipynb"
+    gone = tmp_path / "book/introduction.ipynb"
     for work in (chapter, answers):
         work.write_text("my work")
     gone.unlink()
-    names, page = copying.student_names(), copying.for_student
+    names = copying.student_names()
+    page = copying.for_student
     renumbered = {source: name.replace("lesson_0", "lesson_5") for source, name in names.items()}
     monkeypatch.setattr(copying, "student_names", lambda **_: renumbered)
     monkeypatch.setattr(copying, "for_student", lambda *given: page(*given) | {"new": True})
@@ -141,9 +143,6 @@ def test_a_printed_word_reaches_the_program_unchanged(word, on_windows, monkeypa
 def test_no_command_in_a_message_or_the_manual_has_single_quotes():
     root = Path(toolkit.__file__).parents[1]
     texts = [*root.glob("toolkit/**/*.py"), *root.glob("book/**/*.*[db]"), root / "README.md"]
-    found = {
-        path.name: match
-        for path in texts
-        if (match := re.findall(r"--[a-z-]+ '[^']*'|as in '\w+=", path.read_text(encoding="utf-8")))
-    }
-    assert found == {}
+    for path in texts:
+        text = path.read_text(encoding="utf-8")
+        assert not re.findall(r"--[a-z-]+ '[^']*'|as in '\w+=", text), path

@@ -1,20 +1,49 @@
-"""The ``uncounted`` command."""
+"""The ``uncounted`` command.
+
+``arguments`` reads the command line. The commands themselves are in three files, one for each kind
+of user: ``analysing`` (fit, check, example), ``starting`` (start) and ``teaching`` (assign, run,
+mark). Each takes the parsed arguments, and returns its exit status.
+"""
 
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
-from typing import Any
+from importlib import import_module
 
 from toolkit.cli.arguments import parse
 from toolkit.core.errors import ConvergenceWarning, DataError, DataWarning, ModelWarning
 from toolkit.core.shell import command_line
 
-USER_MISTAKE, INTERRUPTED = 2, 130
+USER_MISTAKE = 2
+INTERRUPTED = 130  # what a shell reports after Ctrl-C
+
+# These files are slow to import, so only the one that is needed is imported.
+_HOMES = {
+    "fit": "analysing",
+    "check": "analysing",
+    "example": "analysing",
+    "start": "starting",
+    "assign": "teaching",
+    "run": "teaching",
+    "mark": "teaching",
+}
 
 
-def _announce(message: Warning | str, *_: Any, **__: Any) -> None:
+def _print_as_note(message: Warning | str, *_: object, **__: object) -> None:
     print(f"Note: {message}", file=sys.stderr)
+
+
+def _carry_out(arguments: Namespace) -> int:
+    home = import_module(f"toolkit.cli.{_HOMES[arguments.command]}")
+    command = getattr(home, arguments.command)
+    with warnings.catch_warnings():
+        warnings.showwarning = _print_as_note
+        warnings.simplefilter("always", DataWarning)
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the printed fit says these
+        warnings.simplefilter("ignore", ModelWarning)
+        return command(arguments)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,16 +53,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
     try:
-        arguments = parse(words)
-        from toolkit.cli import commands  # slow to import, so --help does without
-
-        with warnings.catch_warnings():
-            warnings.showwarning = _announce
-            warnings.simplefilter("always", DataWarning)
-            warnings.simplefilter("ignore", ConvergenceWarning)  # the printed fit says these
-            warnings.simplefilter("ignore", ModelWarning)
-            return getattr(commands, arguments.command)(arguments)
+        return _carry_out(parse(words))
     except BrokenPipeError:  # as in `uncounted check ... | head`
+        # Python flushes its output as it exits, which would otherwise fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except (ValueError, OSError, MemoryError) as error:

@@ -8,27 +8,31 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
 
 from toolkit.core import models
 
-_LONGEST_SECONDS = 900
+_LONGEST_SECONDS = 900  # a process that nobody watches must end, even if it hangs
+_NICENESS = 10  # so that the student's own work comes first
 
 
 def launch(*, tied: bool = False) -> subprocess.Popen[bytes]:
     """Start a process that compiles and ends. A ``tied`` one also ends when this one does."""
-    how: dict[str, Any] = {"start_new_session": True}
+    command = [sys.executable, "-m", __name__]
+    if tied:
+        command.append("--tied")
+    windows_flags = 0
     if sys.platform == "win32":
-        how = {"creationflags": subprocess.CREATE_NO_WINDOW | subprocess.IDLE_PRIORITY_CLASS}
-    home = str(models.PACKAGE.parent)  # so it compiles this very copy
+        windows_flags = subprocess.CREATE_NO_WINDOW | subprocess.IDLE_PRIORITY_CLASS
     return subprocess.Popen(
-        [sys.executable, "-m", __name__, *["--tied"] * tied],
+        command,
         stdin=subprocess.PIPE if tied else subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-        cwd=home,
+        cwd=models.PACKAGE.parent,  # so that it compiles this very copy
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-        **how,
+        start_new_session=True,  # so that closing the terminal does not end it
+        creationflags=windows_flags,
     )
 
 
@@ -45,10 +49,13 @@ def while_open() -> Iterator[None]:
 def compile_models() -> None:
     """Give each model the shortest of fits. The ZIP-code model is needed first, and sorts last."""
     warnings.simplefilter("ignore")
-    for model in map(models.find, sorted(models.NAMES, reverse=True)):
+    for name in sorted(models.NAMES, reverse=True):
+        model = models.find(name)
         data = model.simulate(seed=1).data
-        for options in ({}, model.example) if model.example else ({},):
-            model.log_likelihood(model.fit(data, draws=1, warmup=0, chains=1, seed=1, **options))
+        shortest_fit = partial(model.fit, data, draws=1, warmup=0, chains=1, seed=1)
+        model.log_likelihood(shortest_fit())
+        if model.example:  # whose options may need other kernels
+            model.log_likelihood(shortest_fit(**model.example))
 
 
 def _end_with_parent() -> None:
@@ -59,7 +66,7 @@ def _end_with_parent() -> None:
 if __name__ == "__main__":
     faulthandler.dump_traceback_later(_LONGEST_SECONDS, exit=True)
     if hasattr(os, "nice"):
-        os.nice(10)
+        os.nice(_NICENESS)
     if "--tied" in sys.argv:
         threading.Thread(target=_end_with_parent, daemon=True).start()
     compile_models()
