@@ -152,6 +152,14 @@ def test_an_empty_observation_is_predicted_but_not_fitted():
     assert ONE_SHARE.posterior_predictive(fit)["cases"].notnull().all()
 
 
+@pytest.mark.filterwarnings("ignore::toolkit.DataWarning")
+def test_a_row_with_no_population_has_no_prediction_and_the_others_do():
+    table = pd.DataFrame({"cases": [3, None, 41], "population": [40, None, 300]})
+    cases = ONE_SHARE.posterior_predictive(ONE_SHARE.fit(table, **SHORT), seed=1)["cases"]
+    assert cases.isnull().mean(["chain", "draw"]).values.tolist() == [0, 1, 0]
+    assert cases.isel(row=0).max() <= 40
+
+
 def test_a_function_that_alters_its_table_spoils_nothing():
     def doubling(data, share):
         data["population"] *= 2
