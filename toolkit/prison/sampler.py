@@ -56,7 +56,7 @@ def sweep(chain: Chain, setup: Setup, gain: float, rng: Generator) -> None:
     # 1. Pólya-Gamma augmentation: omega ~ PG(cases + shape, log-odds) in every week.
     weeks = chain.weeks
     log_odds = weeks["level"] + weeks["drift"] + weeks["log_report"]
-    weeks["omega"] = polya_gamma(weeks["size"], log_odds, rng)
+    weeks["omega"] = polya_gamma(weeks["trials"], log_odds, rng)
     update_facilities(chain, setup, gain, rng)
 
 

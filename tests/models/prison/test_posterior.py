@@ -9,8 +9,12 @@ from scipy.special import expit, log_expit, logit, softmax
 from tests.checks import REFERENCE, assert_agrees, assert_within_error, read_reference
 from toolkit import DataWarning, Normal, prison, summarise
 from toolkit.core.inference.fit import label_draws
+from toolkit.prison.design import Design
+from toolkit.prison.kernels.moves import count_log_likelihood
 from toolkit.prison.kernels.precision import log_prior_of_lags
+from toolkit.prison.kernels.state import start
 from toolkit.prison.model import is_stationary
+from toolkit.prison.options import Options
 
 pytestmark = pytest.mark.filterwarnings("ignore::toolkit.DataWarning")
 WASTEWATER = np.array([1e-4, 4e-4, 1.2e-3, 6e-4, 2e-4, 5e-5])
@@ -192,3 +196,11 @@ def test_the_simulation_is_recovered(simulated, fitted):
     summary = fitted.summary(["intercept", "slope", "persistence"])
     truth = simulated.truth[["intercept", "slope", "persistence"]].to_array().to_numpy().ravel()
     assert_within_error(summary["mean"] - truth, summary["sd"])
+
+
+def test_a_week_has_the_same_likelihood_when_the_kernels_are_not_compiled():
+    """A field named like an attribute of NumPy's records, such as size, would be hidden by it."""
+    design = Design(table([5]), Options())
+    week = start(design, prison.Priors(), np.random.default_rng(1)).weeks[0]
+    expected = 5 * log_expit(0.3) + log_expit(-0.3)
+    assert count_log_likelihood.py_func(week, 0.3) == pytest.approx(expected)

@@ -29,7 +29,7 @@ from .state import Setup, Weeks
 @kernel
 def count_log_likelihood(week: np.record, log_odds: float) -> float:
     """The negative binomial log-likelihood of a week's reported cases, up to a constant."""
-    return week.cases * log_odds - week.size * softplus(log_odds)
+    return week.cases * log_odds - week.trials * softplus(log_odds)
 
 
 @kernel
@@ -41,7 +41,7 @@ def refresh_likelihoods(weeks: Weeks) -> None:
         weeks[t].log_p = weeks[t].cases * log_odds[t]
     softplus_in_place(log_odds)
     for t in range(len(weeks)):
-        weeks[t].log_p -= weeks[t].size * log_odds[t]
+        weeks[t].log_p -= weeks[t].trials * log_odds[t]
 
 
 @kernel
@@ -151,9 +151,9 @@ def adapt_approximation(weeks: Weeks, rate: float) -> None:
             continue
         log_odds = week.level + week.drift + week.log_report
         p = expit(log_odds)
-        curvature = week.size * p * (1.0 - p)
+        curvature = week.trials * p * (1.0 - p)
         week.information += rate * (curvature - week.information)
-        week.linear += rate * (week.cases - week.size * p + curvature * log_odds - week.linear)
+        week.linear += rate * (week.cases - week.trials * p + curvature * log_odds - week.linear)
 
 
 @kernel
@@ -216,7 +216,7 @@ def collapsed_update_of_drift(
     """Given omega: update the persistence with the drift integrated out, then draw the drift."""
     for week in weeks:
         week.canonical_mean = (
-            week.cases - week.size / 2 - week.omega * (week.level + week.log_report)
+            week.cases - week.trials / 2 - week.omega * (week.level + week.log_report)
         )
     new = propose_lags(lags, step, rng)
     factor, old_log_p, _ = factorise(weeks, lags, setup.drift_weight)

@@ -13,11 +13,11 @@ from toolkit.core.samplers.uncompiled import record_type
 from ..design import EFFECTS, Design, Facility
 from ..model import Priors
 
-# Records, so that compiled code can write week.drift. `size` is cases + shape, and like `cases`
+# Records, so that compiled code can write week.drift. `trials` is cases + shape, and like `cases`
 # is 0 in a week with no count. `line` + `noise` is the log-odds of reporting. `log_p` caches the
 # log-likelihood, and linear * x - information * x^2 / 2 is a Gaussian approximation to it at
 # log-odds x.
-_DATA = ["cases", "size", "busy", "approximated", "linear", "information"]
+_DATA = ["cases", "trials", "busy", "approximated", "linear", "information"]
 _STATE = [
     "level",
     "drift",
@@ -99,7 +99,7 @@ def first_weeks(facility: Facility, coefficients: Array, priors: Priors, rng: Ge
     """A random first state, with each week's log-odds near those that its count suggests."""
     weeks: Weeks = np.zeros(len(facility.cases), WEEK)
     counted, cases = ~np.isnan(facility.cases), np.nan_to_num(facility.cases)
-    weeks["cases"], weeks["size"] = cases, counted * (cases + priors.shape)
+    weeks["cases"], weeks["trials"] = cases, counted * (cases + priors.shape)
     typical = cases + min(0.5, cases.mean() + 0.01)
     # A quiet facility's zeros only cap the drift. No normal curve is like that, so use none.
     weeks["approximated"] = cases > 0 if is_quiet(facility) else counted
