@@ -12,8 +12,7 @@ slope and the effects, in that order.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -22,13 +21,29 @@ from scipy.special import log_expit
 
 from toolkit.core.arrays import Array
 from toolkit.core.inference.fit import Fit, label_draws, require_fit
-from toolkit.core.inference.priors import chosen_by_user
 
 from .options import Options
 
-INTERCEPT, SLOPE, EFFECTS = range(3)
+# Places among a facility's coefficients.
+INTERCEPT = 0
+SLOPE = 1
+EFFECTS = 2  # the first of them
+REPORTING_INTERCEPT = 2  # under the log link, the effect of the column of ones
 LOG_LINK_PARAMETERS = ("intercept", "slope", "reporting_intercept")
+
 WEEKLY = ("facility", "week")
+_POPULATION_UNIT = 1000  # people
+_LEAST_WEIGHT = 1e-9  # so that a draw with no cases at all still has a share found
+
+
+class Draws(NamedTuple):
+    """Where a sampler writes the draws of one chain. A row is a row of the table."""
+
+    coefficients: Array  # (draw, facility, coefficient)
+    persistence: Array  # (draw, facility, lag)
+    drift: Array  # (draw, row)
+    report_odds: Array  # (draw, row): the log-odds that a case is reported
+    true_cases: Array  # (draw, row), which only the textbook sampler fills in
 
 
 @dataclass(frozen=True)
@@ -39,14 +54,19 @@ class Facility:
     ----------
     rows
         Its place in the table.
+    fitted
+        How many of its weeks are fitted. Any after those are to be forecast.
     cases
-        NaN where there is no count.
+        The reported cases in each week, with NaN where there is no count.
+    signal, covariates
+        These are (week,) and (week, effect), with any blanks filled in.
     centre, spread
         The signal is (the wastewater, or its log, minus ``centre``) divided by ``spread``.
     """
 
     name: str
     rows: slice
+    fitted: int
     weeks: pd.Index
     cases: Array
     signal: Array
@@ -68,6 +88,8 @@ class Design:
 
     Parameters
     ----------
+    table
+        One row for each facility and week, in that order.
     fitted
         For a table that runs on past a fit: how many of each facility's weeks were fitted. Only
         those set the scales, so that coefficients keep their meaning.
@@ -78,143 +100,137 @@ class Design:
     ) -> None:
         self.table = table.reset_index(drop=True)
         self.options = options
-        self.general = options.general
-        self.link = options.link
-        self.order = options.order
-        self.reporting = options.covariates
-        self.signal_scale = options.signal_scale
-        self.facilities = [
-            self._facility(str(name), rows, fitted[str(name)] if fitted else len(rows))
-            for name, rows in self.table.groupby("facility", sort=False)
-        ]
+        self.weeks = pd.Index(table["week"]).unique().sort_values()  # of any facility
+        self.facilities = []
+        for name, rows in self.table.groupby("facility", sort=False):
+            fitted_weeks = fitted[str(name)] if fitted else len(rows)
+            self.facilities.append(_facility(str(name), rows, fitted_weeks, options))
 
     @classmethod
-    def of(cls, fit: Fit) -> "Design":
+    def of(cls, fit: Fit) -> Self:
         """The design behind a fit."""
         require_fit(fit, __name__)
         return cls(fit.data, Options.of(fit))
 
-    @cached_property
-    def weeks(self) -> pd.Index:
-        """Every week of any facility."""
-        return pd.Index(self.table["week"]).unique().sort_values()
+    @property
+    def names(self) -> Array:
+        """The facilities' names, as labels for an axis."""
+        return np.array([facility.name for facility in self.facilities], dtype=object)
 
-    def _facility(self, name: str, rows: pd.DataFrame, fitted: int) -> Facility:
-        filled = rows.ffill().bfill()
-        signal = filled["wastewater"].to_numpy(dtype=float)
-        covariates = np.empty((len(rows), len(self.reporting)))
-        for position, covariate in enumerate(self.reporting):
-            covariates[:, position] = _covariate(filled, covariate)
-        centre, spread = 0.0, 1 / self.signal_scale
-        if self.link == "log":
-            seen = signal[:fitted]
-            signal = np.log(np.where(signal > 0, signal, seen[seen > 0].min() / 2))
-            centre, spread = map(float, _scale(signal[:fitted]))
-            middle, width = _scale(covariates[:fitted])
-            covariates = np.column_stack([np.ones(len(rows)), (covariates - middle) / width])
-        return Facility(
-            name=name,
-            rows=slice(rows.index[0], rows.index[-1] + 1),
-            weeks=pd.Index(rows["week"]),
-            cases=rows["cases"].to_numpy(dtype=float),
-            signal=(signal - centre) / spread,
-            covariates=covariates,
-            centre=centre,
-            spread=spread,
-        )
-
-    def by_reports(self, priors: Any) -> bool:
-        """Whether the prior for ``reported_intercept`` stands in for that for ``intercept``."""
-        return self.general and "intercept" not in chosen_by_user(priors)
-
-    def coefficient_priors(self, priors: Any, share: float = 0.0) -> tuple[Array, Array]:
-        """The prior means and sds of a facility's coefficients. An sd of 0 marks a fixed one.
-
-        In the general form they are given ``share``, the reporting intercept of all facilities.
-        """
-        leading = (priors.intercept, priors.slope, priors.reporting_intercept)
-        pairs = (
-            [(p.mean, p.sd) for p in leading] if self.link == "log" else [(0.0, 0.0), (1.0, 0.0)]
-        )
-        if self.general:
-            pairs[EFFECTS] = share, 0
-        if self.by_reports(priors):
-            reported = priors.reported_intercept
-            pairs[INTERCEPT] = reported.mean - log_expit(share), reported.sd
-        pairs += [(priors.reporting_effect.mean, priors.reporting_effect.sd)] * len(self.reporting)
-        means, sds = np.array(pairs, dtype=float).T
-        return means.copy(), sds.copy()
-
-    def blank(self, *leading: int) -> Array:
-        """An array that ends in (facility, week), with NaN in any cell that is in no record."""
-        size = (*leading, len(self.facilities), len(self.weeks))
-        whole = all(len(facility.weeks) == len(self.weeks) for facility in self.facilities)
-        return np.zeros(size) if whole else np.full(size, np.nan)
+    def blank(self, chains: int, draws: int) -> Array:
+        """A (chain, draw, facility, week) array to fill in. Weeks outside a record stay NaN."""
+        size = (chains, draws, len(self.facilities), len(self.weeks))
+        if len(self.table) == len(self.facilities) * len(self.weeks):
+            return np.zeros(size)  # which is quicker, and every cell will be filled
+        return np.full(size, np.nan)
 
     def span(self, facility: Facility) -> slice:
         """Where a facility's weeks lie among all the weeks."""
         first = int(self.weeks.searchsorted(facility.weeks[0]))
         return slice(first, first + len(facility.weeks))
 
-    def label(self, arrays: Mapping[str, Array]) -> xr.Dataset:
+    def label(
+        self, coefficients: Array, persistence: Array, weekly: Mapping[str, Array]
+    ) -> xr.Dataset:
         """Label (chain, draw, facility, ...) arrays, naming the coefficients and adding totals."""
-        named, dims = {}, dict[str, tuple[str, ...]]()
-        weekly = dict(arrays)
-        if "coefficients" in weekly:
-            coefficients, persistence = weekly.pop("coefficients"), weekly.pop("persistence")
-            named["total_cases"] = np.nansum(weekly["true_cases"], axis=-1)
-            named["mean_p_case"] = np.nanmean(weekly["p_case"], axis=-1)
-            named["persistence"] = persistence if self.order > 1 else persistence[..., 0]
-            if self.link == "log":
-                for position, name in enumerate(LOG_LINK_PARAMETERS):
-                    named[name] = coefficients[..., position]
-            dims = dict.fromkeys(named, ("facility",))
-            if self.general:
-                named |= _shared(coefficients, weekly)
-                dims |= {"reporting_intercept": (), "reported_intercept": ("facility",)}
-            if self.order > 1:
-                dims["persistence"] = ("facility", "lag")
-            if self.reporting:
-                named["reporting_effect"] = coefficients[..., -len(self.reporting) :]
-                dims["reporting_effect"] = ("facility", "covariate")
-        coords = {
-            "facility": np.array([facility.name for facility in self.facilities], dtype=object),
-            "week": self.weeks,
-            "covariate": np.array(self.reporting, dtype=object),
-            "lag": np.arange(1, self.order + 1),
+        options = self.options
+        named = {
+            "total_cases": np.nansum(weekly["true_cases"], axis=-1),
+            "mean_p_case": np.nanmean(weekly["p_case"], axis=-1),
+            "persistence": persistence[..., 0],
         }
-        return label_draws(named | weekly, dims | dict.fromkeys(weekly, WEEKLY), coords)
+        if options.link == "log":
+            for position, name in enumerate(LOG_LINK_PARAMETERS):
+                named[name] = coefficients[..., position]
+        dims: dict[str, tuple[str, ...]] = dict.fromkeys(named, ("facility",))
+        if options.order > 1:
+            named["persistence"] = persistence
+            dims["persistence"] = ("facility", "lag")
+        if options.general:
+            shared = named["reporting_intercept"]
+            named["found"] = _share_found(weekly["true_cases"], weekly["p_report"])
+            named["reported_intercept"] = named["intercept"] + log_expit(shared)
+            dims["reported_intercept"] = ("facility",)
+            named["reporting_intercept"] = shared[..., 0]
+            dims["reporting_intercept"] = ()
+        if options.covariates:
+            named["reporting_effect"] = coefficients[..., -len(options.covariates) :]
+            dims["reporting_effect"] = ("facility", "covariate")
+        named.update(weekly)
+        dims.update(dict.fromkeys(weekly, WEEKLY))
+        coords = {
+            "facility": self.names,
+            "week": self.weeks,
+            "covariate": np.array(options.covariates, dtype=object),
+            "lag": np.arange(1, options.order + 1),
+        }
+        return label_draws(named, dims, coords)
 
-    def parameters(self, draws: xr.Dataset, facility: str) -> tuple[Array, Array]:
-        """One facility's coefficients and lags, each as (chain, draw, position)."""
-        own = draws.sel(facility=facility)
-        size = (own.sizes["chain"], own.sizes["draw"])
-        if self.link == "log":
+    def coefficients(self, posterior: xr.Dataset, facility: Facility) -> Array:
+        """Gather one facility's coefficients from labelled draws, as (chain, draw, coefficient)."""
+        own = posterior.sel(facility=facility.name)
+        if self.options.link == "log":
             parts = [own[name].to_numpy() for name in LOG_LINK_PARAMETERS]
         else:
+            size = (own.sizes["chain"], own.sizes["draw"])
             parts = [np.zeros(size), np.ones(size)]
-        if self.reporting:
+        if self.options.covariates:
             parts.append(own["reporting_effect"].to_numpy())
-        return np.dstack(parts), own["persistence"].to_numpy().reshape(*size, self.order)
+        return np.dstack(parts)
+
+    def wastewater(self, facility: Facility, signal: Array) -> Array:
+        """Turn a facility's signal back into the table's units. It is never below 0."""
+        unscaled = facility.centre + facility.spread * signal
+        if self.options.link == "log":
+            return np.exp(unscaled)
+        return np.maximum(unscaled, 0)
 
 
-def _shared(coefficients: Array, weekly: Mapping[str, Array]) -> dict[str, Array]:
-    """What the general form adds. ``found`` weighs each week by its true cases."""
-    share, weights = coefficients[..., EFFECTS], weekly["true_cases"] + 1e-9
-    found, total = (np.nansum(x, axis=(-2, -1)) for x in (weights * weekly["p_report"], weights))
-    return {
-        "found": found / total,
-        "reporting_intercept": share[..., 0],
-        "reported_intercept": coefficients[..., INTERCEPT] + log_expit(share),
-    }
+def _facility(name: str, rows: pd.DataFrame, fitted: int, options: Options) -> Facility:
+    """Work out a facility's signal and covariates. Its first ``fitted`` weeks set their scales."""
+    filled = rows.ffill().bfill()
+    signal = filled["wastewater"].to_numpy(dtype=float)
+    covariates = np.empty((len(rows), len(options.covariates)))
+    for position, covariate in enumerate(options.covariates):
+        covariates[:, position] = _covariate(filled, covariate)
+    centre = 0.0
+    spread = 1 / options.signal_scale
+    if options.link == "log":
+        seen = signal[:fitted]
+        non_detect = seen[seen > 0].min() / 2
+        signal = np.log(np.where(signal > 0, signal, non_detect))
+        centre = signal[:fitted].mean()
+        spread = float(_sd_or_one(signal[:fitted]))
+        centred = covariates - covariates[:fitted].mean(axis=0)
+        standardised = centred / _sd_or_one(covariates[:fitted])
+        covariates = np.column_stack([np.ones(len(rows)), standardised])
+    return Facility(
+        name=name,
+        rows=slice(rows.index[0], rows.index[-1] + 1),
+        fitted=fitted,
+        weeks=pd.Index(rows["week"]),
+        cases=rows["cases"].to_numpy(dtype=float),
+        signal=(signal - centre) / spread,
+        covariates=covariates,
+        centre=centre,
+        spread=spread,
+    )
 
 
 def _covariate(rows: pd.DataFrame, name: str) -> pd.Series:
     if name == "occupancy":
         return rows["population"] / rows["capacity"]
-    return rows[name] / 1000 if name == "population" else rows[name]
+    if name == "population":
+        return rows[name] / _POPULATION_UNIT
+    return rows[name]
 
 
-def _scale(values: Array) -> tuple[Array, Array]:
-    """The mean and sd down the first axis, with 1 for the sd of a constant."""
-    return values.mean(axis=0), np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), 1.0)
+def _sd_or_one(values: Array) -> Array:
+    """The sd down the first axis, or 1 for a constant, which cannot be scaled."""
+    return np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), 1.0)
+
+
+def _share_found(true_cases: Array, p_report: Array) -> Array:
+    """The average of ``p_report`` over facilities and weeks, weighted by their true cases."""
+    weights = true_cases + _LEAST_WEIGHT
+    return np.nansum(weights * p_report, axis=(2, 3)) / np.nansum(weights, axis=(2, 3))

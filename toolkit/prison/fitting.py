@@ -6,21 +6,17 @@ import xarray as xr
 
 from toolkit.core.data.reading import Source
 from toolkit.core.inference.beliefs import Found
-from toolkit.core.inference.exhibits import by_share_found
 from toolkit.core.inference.fit import Fit
 from toolkit.core.inference.fitting import complete, draw_prior
-from toolkit.core.inference.model import Model, Report, model_name
+from toolkit.core.inference.model import Model, model_name
 from toolkit.core.inference.options import defaults_by_form
 from toolkit.core.samplers.chains import Run
 
-from .analysis import concerns
-from .analysis.exhibits import alarm_levels, coming_weeks
-from .analysis.predictive import describe, log_likelihood, posterior_predictive
+from .analysis.predictive import log_likelihood, posterior_predictive
 from .forms import General, Paper
 from .model import Priors
 from .options import Options
-from .plots.alarms import plot_action_level
-from .plots.weeks import plot_cases, plot_data, plot_predictive, plot_probability
+from .report import REPORT, describe
 from .simulation import simulate
 
 
@@ -173,22 +169,6 @@ MODEL: Model[Priors, Options] = Model(
     posterior_predictive=posterior_predictive,
     log_likelihood=log_likelihood,
     describe=describe,
-    report=Report(
-        words=concerns.WORDS,
-        figures=(
-            ("Wastewater and reported cases", plot_data),
-            ("The probability of at least one case, week by week", plot_probability),
-            ("Reported and estimated cases", plot_cases),
-            ("The chance of a case at each level of wastewater", plot_action_level),
-            ("Reported cases against those that the fitted model predicts", plot_predictive),
-        ),
-        tables={
-            "share_found": by_share_found,
-            "alarm_levels": alarm_levels,
-            "forecast": coming_weeks,
-        },
-        answers=concerns.answers,
-        assumptions=concerns.assumptions,
-    ),
+    report=REPORT,
     example={"found": [0.25, 0.5]},
 )

@@ -1,14 +1,14 @@
 """The two forms of the prison model: the steps of a fit, and what may be said of it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 from numpy.random import Generator
 from scipy.special import expit, log_expit
 
+from toolkit.core.arrays import Array
 from toolkit.core.data.reading import Source
-from toolkit.core.data.table import Table
 from toolkit.core.inference.beliefs import (
     HOW_TO_BE_GENERAL,
     HOW_TO_WIDEN,
@@ -22,22 +22,18 @@ from toolkit.core.inference.priors import chosen_by_user
 from toolkit.core.memory import require_memory
 from toolkit.core.samplers.chains import Run, Tick, run_chains
 
-from . import sampler, textbook
-from .analysis.predictive import draw_weeks
-from .counts import draw_persistence, draw_true_cases
-from .design import EFFECTS, INTERCEPT, Design
+from . import general_sampler, sampler, textbook
+from .counts import draw_persistence, draw_weeks
+from .design import INTERCEPT, REPORTING_INTERCEPT, Design, Draws
 from .inputs import name_weeks, read
-from .model import Priors, in_form
+from .model import Priors, by_reports, coefficient_priors, in_form
 from .options import Options
 
-_SAMPLERS = {"collapsed": sampler.sample_chain, "textbook": textbook.sample_chain}
+Sampler = Callable[[Design, Priors, Run, Draws, Generator, Tick], None]
+
 _ROWS_FOR_THREADS = 300  # with fewer, chains spend their time waiting for the interpreter
-_WEEKLY = ("p_case", "p_report", "true_cases", "drift")
-_APART = (
-    " This form takes each facility's share to be independent, so the total's interval is too "
-    "narrow if they are alike."
-)
-_SATURATED = 0.01
+_WEEKLY_VARIABLES = ("p_case", "p_report", "true_cases", "drift")
+_SATURATED = 0.01  # a share this near to 0 or 1 is as good as none or all
 _ALL_OR_NOTHING = 5  # with a wider prior sd on the log-odds, few shares lie between the two
 
 
@@ -52,93 +48,122 @@ class Paper(Form[Priors, Options]):
     def require_memory(self, prepared: Prepared[Priors, Options], run: Run) -> None:
         frame = prepared.table.frame
         cells = frame["facility"].nunique() * frame["week"].nunique()
-        require_memory(run.kept, len(_WEEKLY) * cells, rows=len(frame))
+        require_memory(run.kept, len(_WEEKLY_VARIABLES) * cells, rows=len(frame))
+
+    def sampler_for(self, options: Options) -> Sampler:
+        """The function that runs one chain."""
+        return textbook.sample_chain if options.method == "textbook" else sampler.sample_chain
 
     def sample(self, prepared: Prepared[Priors, Options], run: Run) -> Sampled:
-        design = Design(prepared.table.frame, prepared.options)
         priors = prepared.priors
-        method = prepared.options.method
-        each, rows = (run.chains, run.draws, len(design.facilities)), len(design.table)
+        options = prepared.options
+        design = Design(prepared.table.frame, options)
+        sample_chain = self.sampler_for(options)
+        collapsed = options.method == "collapsed"
+
         # Chains write straight into these. Stacking their results would double the memory needed.
-        parameters = {
-            "coefficients": np.empty((*each, len(design.coefficient_priors(priors)[0]))),
-            "persistence": np.empty((*each, design.order)),
-        }
-        weekly = {name: design.blank(run.chains, run.draws) for name in _WEEKLY}
+        means, _ = coefficient_priors(priors, options)
+        each_facility = (run.chains, run.draws, len(design.facilities))
+        coefficients = np.empty((*each_facility, len(means)))
+        persistence = np.empty((*each_facility, options.order))
+        weekly = {name: design.blank(run.chains, run.draws) for name in _WEEKLY_VARIABLES}
 
-        def chain(rng: Generator, tick: Tick) -> None:
-            own = run.number_of(rng)
-            kept = {name: array[own] for name, array in parameters.items()}
-            for name in ("drift", "report_odds", "true_cases"):
-                kept[name] = np.empty((run.draws, rows))
-            _SAMPLERS[method](design, priors, run, kept, rng, tick)
+        def run_chain(rng: Generator, tick: Tick) -> None:
+            chain = run.number_of(rng)
+            drift, report_odds, true_cases = np.empty((3, run.draws, len(design.table)))
+            kept = Draws(coefficients[chain], persistence[chain], drift, report_odds, true_cases)
+            sample_chain(design, priors, run, kept, rng, tick)
             for number, facility in enumerate(design.facilities):
-                drift, report_odds = (
-                    kept[name][:, facility.rows] for name in ("drift", "report_odds")
-                )
-                log_odds = facility.level(kept["coefficients"][:, number]) + drift
-                if method == "textbook":
-                    infected = kept["true_cases"][:, facility.rows]
-                else:
-                    infected = draw_true_cases(
-                        facility.cases, priors.shape, log_odds, report_odds, rng
+                rows = facility.rows
+                log_odds = facility.level(kept.coefficients[:, number]) + drift[:, rows]
+                cells = np.s_[chain, :, number, design.span(facility)]
+                weekly["drift"][cells] = drift[:, rows]
+                weekly["p_case"][cells] = expit(log_odds)
+                weekly["p_report"][cells] = expit(report_odds[:, rows])
+                if collapsed:
+                    weekly["true_cases"][cells] = sampler.draw_true_cases(
+                        facility.cases, priors.shape, log_odds, report_odds[:, rows], rng
                     )
-                results = (expit(log_odds), expit(report_odds), infected, drift)
-                for name, values in zip(_WEEKLY, results, strict=True):
-                    weekly[name][own, :, number, design.span(facility)] = values
-                tick(0)
+                else:
+                    weekly["true_cases"][cells] = true_cases[:, rows]
+                tick(0)  # a chance to stop
 
-        run_chains(chain, run, threads=method == "collapsed" and rows >= _ROWS_FOR_THREADS)
-        return Sampled(design.label(parameters | weekly))
+        run_chains(run_chain, run, threads=collapsed and len(design.table) >= _ROWS_FOR_THREADS)
+        return Sampled(design.label(coefficients, persistence, weekly))
 
     def review(self, prepared: Prepared[Priors, Options], posterior: xr.Dataset) -> None:
-        design = Design(prepared.table.frame, prepared.options)
-        _note_impossible_counts(prepared.table, design, prepared.priors.shape, posterior)
+        """Note any weeks in which the model expects more cases than there are people."""
+        table = prepared.table
+        if "population" not in table.frame:
+            return
+        design = Design(table.frame, prepared.options)
+        p_case = posterior["p_case"].to_numpy()
+        residents = table.frame["population"].to_numpy()
+        highest = residents / (residents + prepared.priors.shape)  # the mean count is everyone
+        beyond = np.zeros(len(residents), dtype=bool)
+        for number, facility in enumerate(design.facilities):
+            above = p_case[:, :, number, design.span(facility)] > highest[facility.rows]
+            beyond[facility.rows] = above.mean(axis=(0, 1)) > 0.5
+        if beyond.any():
+            note = (
+                f"The model expects more cases than residents in {name_weeks(table, beyond)}. It "
+                "has no ceiling, so do not trust its predictions there."
+            )
+            if prepared.options.link == "linear":
+                note += " The linear link does this at a spike; use link='log'."
+            table.note(note)
 
     def draw_prior(
         self, prepared: Prepared[Priors, Options], draws: int, rng: Generator
     ) -> xr.Dataset:
-        design = Design(prepared.table.frame, prepared.options)
         priors = prepared.priors
-        size = (1, draws, len(design.facilities))
-        require_memory(draws, 2 * len(design.facilities) * len(design.weeks))
-        means, sds = design.coefficient_priors(priors)
-        coefficients = rng.normal(means, sds, (*size, len(means)))
-        if design.general:
-            share = priors.reporting_intercept.sample((*size[:2], 1), seed=rng)
-            coefficients[..., EFFECTS] = share
-            if design.by_reports(priors):
-                coefficients[..., INTERCEPT] += log_expit(0.0) - log_expit(share)
-        persistence = draw_persistence(priors.persistence, size[1] * size[2], design.order, rng)
-        return draw_weeks(design, priors, coefficients, persistence.reshape(*size, -1), rng)
+        design = Design(prepared.table.frame, prepared.options)
+        facilities = len(design.facilities)
+        require_memory(draws, 2 * facilities * len(design.weeks))
+        coefficients = self.draw_coefficients(design, priors, draws, rng)
+        lags = draw_persistence(priors.persistence, draws * facilities, design.options.order, rng)
+        return draw_weeks(design, priors, coefficients, lags.reshape(1, draws, facilities, -1), rng)
+
+    def draw_coefficients(
+        self, design: Design, priors: Priors, draws: int, rng: Generator
+    ) -> Array:
+        """Draw from the priors, as (chain, draw, facility, coefficient) with one chain."""
+        means, sds = coefficient_priors(priors, design.options)
+        return rng.normal(means, sds, (1, draws, len(design.facilities), len(means)))
 
     def unused_priors(self, fit: Fit[Priors]) -> Sequence[str]:
-        return ["intercept" if Design.of(fit).by_reports(fit.priors) else "reported_intercept"]
+        return ["intercept" if by_reports(fit.priors, Options.of(fit)) else "reported_intercept"]
 
     def belief(self, fit: Fit[Priors]) -> str:
-        if Options.of(fit).link == "log":
-            said = belief_in_share(fit, "reporting_intercept")
-            return said + _APART if fit.posterior.sizes["facility"] > 1 else said
-        whose = "your" if "reporting_effect" in chosen_by_user(fit.priors) else "the default"
-        return (
-            f"The level of this answer rests on {whose} prior for reporting, and on a link to "
-            "wastewater that was made for Kentucky's prisons in 2021."
-        )
+        if Options.of(fit).link == "linear":
+            whose = "your" if "reporting_effect" in chosen_by_user(fit.priors) else "the default"
+            return (
+                f"The level of this answer rests on {whose} prior for reporting, and on a link to "
+                "wastewater that was made for Kentucky's prisons in 2021."
+            )
+        said = belief_in_share(fit, "reporting_intercept")
+        if fit.posterior.sizes["facility"] > 1:
+            said += (
+                " This form takes each facility's share to be independent, so the total's interval "
+                "is too narrow if they are alike."
+            )
+        return said
 
     def concerns(self, fit: Fit[Priors]) -> Iterator[str]:
-        if Options.of(fit).link == "log":
+        if Options.of(fit).link == "log":  # which standardises its covariates
             return
-        shares, stuck = thinned(fit).posterior["p_report"].mean("week").median(("chain", "draw")), 0
+        shares = thinned(fit).posterior["p_report"].mean("week").median(("chain", "draw"))
         facilities = Design.of(fit).facilities
+        saturated = 0
         for facility in facilities:
-            spread = (
-                fit.priors.reporting_effect.sd * np.linalg.norm(facility.covariates, axis=1).mean()
-            )
+            covariate_size = np.linalg.norm(facility.covariates, axis=1).mean()
+            prior_sd = fit.priors.reporting_effect.sd * covariate_size
             share = float(shares.sel(facility=facility.name))
-            stuck += spread > _ALL_OR_NOTHING and min(share, 1 - share) < _SATURATED
-        if stuck:
+            if prior_sd > _ALL_OR_NOTHING and min(share, 1 - share) < _SATURATED:
+                saturated += 1
+        if saturated:
             yield (
-                f"In {stuck:,} of {len(facilities):,} places the model has nearly all cases "
+                f"In {saturated:,} of {len(facilities):,} places the model has nearly all cases "
                 "reported, or nearly none. That comes from the size of the covariates, such as a "
                 "large population, and not from evidence, so the true number and its interval "
                 f"mean little. {self.remedy(fit)}"
@@ -151,6 +176,20 @@ class Paper(Form[Priors, Options]):
 class General(Paper):
     """The model with the log link, and one share reported for all facilities."""
 
+    def sampler_for(self, options: Options) -> Sampler:
+        return general_sampler.sample_chain
+
+    def draw_coefficients(
+        self, design: Design, priors: Priors, draws: int, rng: Generator
+    ) -> Array:
+        # These are drawn as if the shared intercept were 0, and then moved to suit its own draw.
+        coefficients = super().draw_coefficients(design, priors, draws, rng)
+        shared = priors.reporting_intercept.sample((1, draws, 1), seed=rng)
+        coefficients[..., REPORTING_INTERCEPT] = shared
+        if by_reports(priors, design.options):
+            coefficients[..., INTERCEPT] += log_expit(0.0) - log_expit(shared)
+        return coefficients
+
     def belief(self, fit: Fit[Priors]) -> str:
         return belief_in_share(fit, "reporting_intercept")
 
@@ -159,23 +198,3 @@ class General(Paper):
 
     def remedy(self, fit: Fit[Priors]) -> str:
         return HOW_TO_WIDEN
-
-
-def _note_impossible_counts(
-    table: Table, design: Design, shape: float, posterior: xr.Dataset
-) -> None:
-    if "population" not in table.frame:
-        return
-    p_case = posterior["p_case"].to_numpy()
-    residents = table.frame["population"].to_numpy()
-    highest = residents / (residents + shape)  # where the mean count is the whole population
-    beyond = np.zeros(len(residents), dtype=bool)
-    for number, facility in enumerate(design.facilities):
-        above = p_case[:, :, number, design.span(facility)] > highest[facility.rows]
-        beyond[facility.rows] = above.mean(axis=(0, 1)) > 0.5
-    if beyond.any():
-        remedy = " The linear link does this at a spike; use link='log'." * (design.link != "log")
-        table.note(
-            f"The model expects more cases than residents in {name_weeks(table, beyond)}. It has "
-            f"no ceiling, so do not trust its predictions there.{remedy}"
-        )

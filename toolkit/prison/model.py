@@ -17,23 +17,23 @@ wrong belief about it does not average away. See `in_form`.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import stats
 from scipy.special import betaln, log_expit
 
 from toolkit.core.arguments import positive_number
-from toolkit.core.arrays import Array
+from toolkit.core.arrays import Array, Mask
 from toolkit.core.inference.beliefs import Found, log_odds_found, require_one_belief
 from toolkit.core.inference.density import Parameters, logit_normal, plain_density
 from toolkit.core.inference.distributions import Normal
 from toolkit.core.inference.priors import PriorSet, chosen_by_user, prior, with_defaults
 
-from .design import LOG_LINK_PARAMETERS, Design
+from .design import Design
 from .options import Options
+
+_GENERAL_REPORTING_SD = 0.01  # next to none, since counts cannot tell this noise from the drift
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -87,18 +87,54 @@ class Priors(PriorSet):
 
 
 def in_form(priors: Priors, options: Options) -> Priors:
-    """The user's own priors, and for the rest those of the form that these options record."""
+    """The user's own priors, and for the rest the defaults of the form that was asked for."""
     if not options.general:
         return with_defaults(priors, {})
     if {"intercept", "reported_intercept"} <= chosen_by_user(priors):
         raise ValueError("Set a prior for intercept or for reported_intercept, but not both.")
     require_one_belief(priors, options.found)
-    defaults = {"reporting_intercept": log_odds_found(options.found), "reporting_sd": 0.01}
+    defaults = {
+        "reporting_intercept": log_odds_found(options.found),
+        "reporting_sd": _GENERAL_REPORTING_SD,
+    }
     return with_defaults(priors, defaults)
 
 
-def is_stationary(persistence: Array) -> NDArray[np.bool_]:
-    """Whether a drift with these lags (the last axis) forgets its past rather than exploding."""
+def by_reports(priors: Priors, options: Options) -> bool:
+    """Whether the prior for ``reported_intercept`` stands in for that for ``intercept``."""
+    return options.general and "intercept" not in chosen_by_user(priors)
+
+
+def coefficient_priors(
+    priors: Priors, options: Options, shared: float = 0.0
+) -> tuple[Array, Array]:
+    """The prior means and sds of a facility's coefficients. An sd of 0 marks one that is fixed.
+
+    In the general form they are conditional on ``shared``, the reporting intercept of all
+    facilities. design.py gives the order of the coefficients.
+    """
+    if options.link == "linear":
+        pairs = [(0.0, 0.0), (1.0, 0.0)]
+    else:
+        intercept = (priors.intercept.mean, priors.intercept.sd)
+        if by_reports(priors, options):
+            reported = priors.reported_intercept
+            intercept = (reported.mean - log_expit(shared), reported.sd)
+        reporting = (priors.reporting_intercept.mean, priors.reporting_intercept.sd)
+        if options.general:
+            reporting = (shared, 0.0)
+        pairs = [intercept, (priors.slope.mean, priors.slope.sd), reporting]
+    for _ in options.covariates:
+        pairs.append((priors.reporting_effect.mean, priors.reporting_effect.sd))
+    means, sds = zip(*pairs, strict=True)
+    return np.array(means), np.array(sds)
+
+
+def is_stationary(persistence: Array) -> Mask:
+    """Whether a drift with these lags (the last axis) forgets its past rather than exploding.
+
+    It does if every eigenvalue of the companion matrix lies inside the unit circle.
+    """
     order = persistence.shape[-1]
     companion = np.broadcast_to(np.eye(order, k=-1), (*persistence.shape, order)).copy()
     companion[..., 0, :] = persistence
@@ -106,22 +142,27 @@ def is_stationary(persistence: Array) -> NDArray[np.bool_]:
 
 
 def lagged(values: Array, order: int) -> Array:
-    """The values of 1, 2, ... weeks ago along a new last axis, with 0 before the first week."""
-    padded = np.concatenate([np.zeros((order, *values.shape[1:])), values])
-    return np.stack([padded[order - lag : -lag] for lag in range(1, order + 1)], axis=-1)
+    """From (week, ...) values to those of 1, 2, ... weeks ago, as (week, ..., lag).
+
+    The values before the first week are 0.
+    """
+    past = np.zeros((*values.shape, order))
+    for lag in range(1, order + 1):
+        past[lag:, ..., lag - 1] = values[:-lag]
+    return past
 
 
-def log_probability(count: Any, shape: float, log_odds: Any) -> Any:
-    """The negative binomial log probability of a count."""
-    ways = -np.log(count + shape) - betaln(shape, count + 1)
-    return ways + count * log_expit(log_odds) + shape * log_expit(-log_odds)
+def log_probability(count: Array, shape: float, log_odds: Array) -> Array:
+    """The negative binomial log probability of each count."""
+    log_ways = -np.log(count + shape) - betaln(shape, count + 1)
+    return log_ways + count * log_expit(log_odds) + shape * log_expit(-log_odds)
 
 
 @plain_density(Priors, Options, unit="facility", time="week")
 def log_density(
     parameters: Parameters,
     data: pd.DataFrame,
-    priors: Any = None,
+    priors: Priors | None = None,
     *,
     form: str | None = None,
     found: Found | None = None,
@@ -140,31 +181,48 @@ def log_density(
         signal_scale=signal_scale,
     )
     design = Design(data, options)
-    priors, total = in_form(priors, options), 0.0
-    if design.general:
-        total += priors.reporting_intercept.logpdf(parameters["reporting_intercept"])
-    for s, facility in enumerate(design.facilities):
-        # The facility's own parameters, and their priors.
-        a = np.atleast_1d(parameters["persistence"][s])
-        gamma, pi = (parameters[name][s, design.span(facility)] for name in ("drift", "p_report"))
-        beta = parameters["reporting_effect"][s] if design.reporting else np.empty(0)
-        total += priors.persistence.logpdf(a).sum() + priors.reporting_effect.logpdf(beta).sum()
-        level = facility.signal  # under the linear link, signal_scale times the wastewater
-        if design.link == "log":
-            intercept, slope, share = (parameters[name] for name in LOG_LINK_PARAMETERS)
-            if not design.general:
-                share = share[s]
-                total += priors.reporting_intercept.logpdf(share)
-            if design.by_reports(priors):
-                total += priors.reported_intercept.logpdf(intercept[s] + log_expit(share))
-            else:
-                total += priors.intercept.logpdf(intercept[s])
-            total += priors.slope.logpdf(slope[s])
-            level, beta = intercept[s] + slope[s] * facility.signal, np.append(share, beta)
+    priors = in_form(priors or Priors(), options)
 
-        # Week by week: the drift, the chance that a case is reported, and the count.
-        total += stats.norm.logpdf(gamma, lagged(gamma, order) @ a, priors.drift_sd).sum()
-        total += logit_normal(pi, facility.covariates @ beta, priors.reporting_sd).sum()
-        weekly = log_probability(facility.cases, priors.shape, level + gamma + np.log(pi))
-        total += weekly[~np.isnan(facility.cases)].sum() if is_stationary(a) else -np.inf
+    total = 0.0
+    if link == "log":  # there is one for each facility, or in the general form one for all
+        total += priors.reporting_intercept.logpdf(parameters["reporting_intercept"]).sum()
+    for s, facility in enumerate(design.facilities):
+        # The drift keeps a share of its past, and gains an innovation.
+        persistence = np.atleast_1d(parameters["persistence"][s])
+        if not is_stationary(persistence):
+            return -np.inf
+        total += priors.persistence.logpdf(persistence).sum()
+        drift = parameters["drift"][s, design.span(facility)]
+        carried_over = lagged(drift, order) @ persistence
+        total += stats.norm.logpdf(drift, carried_over, priors.drift_sd).sum()
+
+        # The wastewater sets the level. The linear link's signal is signal_scale times it.
+        level = facility.signal
+        effects = np.empty(0)
+        if link == "log":
+            intercept = parameters["intercept"][s]
+            slope = parameters["slope"][s]
+            level = intercept + slope * facility.signal
+            reporting_intercept = parameters["reporting_intercept"]
+            if not options.general:
+                reporting_intercept = reporting_intercept[s]
+            effects = np.append(effects, reporting_intercept)
+            if by_reports(priors, options):
+                reported_intercept = intercept + log_expit(reporting_intercept)
+                total += priors.reported_intercept.logpdf(reported_intercept)
+            else:
+                total += priors.intercept.logpdf(intercept)
+            total += priors.slope.logpdf(slope)
+
+        # The log-odds that a case is reported are a regression on the covariates.
+        if options.covariates:
+            total += priors.reporting_effect.logpdf(parameters["reporting_effect"][s]).sum()
+            effects = np.append(effects, parameters["reporting_effect"][s])
+        p_report = parameters["p_report"][s, design.span(facility)]
+        total += logit_normal(p_report, facility.covariates @ effects, priors.reporting_sd).sum()
+
+        # The reported cases are negative binomial, in each week that has a count.
+        log_odds = level + drift + np.log(p_report)
+        weekly = log_probability(facility.cases, priors.shape, log_odds)
+        total += weekly[~np.isnan(facility.cases)].sum()
     return total

@@ -20,29 +20,35 @@ from toolkit.core.samplers.chains import Run, Tick
 from toolkit.core.samplers.polya_gamma import polya_gamma
 
 from .counts import draw_poisson
-from .design import EFFECTS, Design, Facility
-from .model import Priors, is_stationary, lagged
+from .design import EFFECTS, Design, Draws, Facility
+from .model import Priors, coefficient_priors, is_stationary, lagged
+
+_WIDEST_START = 0.5  # an sd; from a vague prior's far tail these chains would not come back
 
 
 @dataclass
 class State:
-    """One facility's unknowns."""
+    """One facility's unknowns. The last three have a value for each week."""
 
     coefficients: Array
     persistence: Array
     drift: Array
-    report_odds: Array
+    report_odds: Array  # the log-odds that a case is reported
     true_cases: Array
 
 
 def draw_regression(
-    x: Array, y: Array, weights: Array | float, means: Array, sds: Array, rng: Generator
+    x: Array, y: Array, noise_sd: float, means: Array, sds: Array, rng: Generator
 ) -> Array:
-    """Draw b in y ~ Normal(x b, variance 1 / weights), under independent normal priors."""
-    precision = (x.T * weights) @ x + np.diag(sds**-2)
-    shift = (x.T * weights) @ y + means / sds**2
-    jolt = np.linalg.cholesky(precision) @ rng.standard_normal(len(means))
-    return np.linalg.solve(precision, shift + jolt).astype(float)
+    """Draw b in y ~ Normal(x b, noise_sd), under independent normal priors.
+
+    ``x`` is (week, coefficient), and the priors' ``means`` and ``sds`` are (coefficient,).
+    """
+    weighted = x.T * noise_sd**-2
+    precision = weighted @ x + np.diag(sds**-2)
+    canonical_mean = weighted @ y + means / sds**2  # the precision times the mean
+    noise = np.linalg.cholesky(precision) @ rng.standard_normal(len(means))
+    return np.linalg.solve(precision, canonical_mean + noise)
 
 
 def update_reporting(
@@ -50,39 +56,50 @@ def update_reporting(
 ) -> None:
     """Steps 3 to 6: a logistic regression of the reported cases on the true ones."""
     counted = ~np.isnan(facility.cases)
-    omega = polya_gamma(state.true_cases * counted, state.report_odds, rng)
+    omega = polya_gamma(np.where(counted, state.true_cases, 0.0), state.report_odds, rng)
     kappa = np.where(counted, facility.cases - state.true_cases / 2, 0.0)
-    weight = priors.reporting_sd**-2
-    line = facility.reporting_line(state.coefficients)
-    variance = 1 / (omega + weight)
-    state.report_odds = rng.normal(variance * (kappa + weight * line), np.sqrt(variance))
+    prior_precision = priors.reporting_sd**-2
+    variance = 1 / (omega + prior_precision)
+    mean = variance * (kappa + prior_precision * facility.reporting_line(state.coefficients))
+    state.report_odds = rng.normal(mean, np.sqrt(variance))
     state.coefficients[EFFECTS:] = draw_regression(
-        facility.covariates, state.report_odds, weight, means[EFFECTS:], sds[EFFECTS:], rng
+        facility.covariates,
+        state.report_odds,
+        priors.reporting_sd,
+        means[EFFECTS:],
+        sds[EFFECTS:],
+        rng,
     )
 
 
 def update_drift(state: State, facility: Facility, priors: Priors, rng: Generator) -> None:
     """Steps 7, 9 and 10: given omega, the drift is normal with a banded precision matrix."""
-    level, size = facility.level(state.coefficients), len(state.drift)
+    size = len(state.drift)
+    level = facility.level(state.coefficients)
     omega = polya_gamma(state.true_cases + priors.shape, level + state.drift, rng)
     kappa = (state.true_cases - priors.shape) / 2
-    taps = np.append(1.0, -state.persistence)[:size] / priors.drift_sd  # from drift to shock
-    bands = np.zeros((len(taps), size))
+
+    # These weights turn the drift of this week and of those before into a standard normal.
+    weights = np.append(1.0, -state.persistence)[:size] / priors.drift_sd
+    bands = np.zeros((len(weights), size))  # row k is the diagonal k places below the main one
     bands[0] = omega
-    for far in range(len(taps)):
+    for far in range(len(weights)):
         for near in range(far + 1):
-            bands[far - near, : size - far] += taps[near] * taps[far]
-    root = dpbtrf(bands, lower=1)[0]
-    half_solved = dtbtrs(root, kappa - omega * level, uplo="L")[0]
-    state.drift = dtbtrs(root, half_solved + rng.standard_normal(size), uplo="L", trans="T")[0]
+            bands[far - near, : size - far] += weights[near] * weights[far]
+
+    # LAPACK factors the precision as L L', and then solves with L and with L'.
+    lower, _ = dpbtrf(bands, lower=1)
+    half_solved, _ = dtbtrs(lower, kappa - omega * level, uplo="L")
+    state.drift, _ = dtbtrs(lower, half_solved + rng.standard_normal(size), uplo="L", trans="T")
 
 
 def update_persistence(state: State, priors: Priors, rng: Generator) -> None:
     """Step 8: a regression of the drift on its own past."""
-    order, belief = len(state.persistence), priors.persistence
-    means, sds = np.full(order, belief.mean), np.full(order, belief.sd)
+    order = len(state.persistence)
+    means = np.full(order, priors.persistence.mean)
+    sds = np.full(order, priors.persistence.sd)
     past = lagged(state.drift, order)
-    proposal = draw_regression(past, state.drift, priors.drift_sd**-2, means, sds, rng)
+    proposal = draw_regression(past, state.drift, priors.drift_sd, means, sds, rng)
     # Staying put when a draw is not stationary is a Metropolis step for the truncated normal.
     if is_stationary(proposal):
         state.persistence = proposal
@@ -94,9 +111,12 @@ def update_link(
     """For the log link: a regression of the log-odds on the signal, with the drift as its error."""
     log_odds = facility.level(state.coefficients) + state.drift
     columns = np.column_stack([np.ones(len(log_odds)), facility.signal, log_odds])
-    fresh = columns - lagged(columns, len(state.persistence)) @ state.persistence
+    # Taking from each column what its past explains leaves errors that are independent.
+    innovations = columns - lagged(columns, len(state.persistence)) @ state.persistence
+    regressors = innovations[:, :-1]
+    response = innovations[:, -1]
     state.coefficients[:EFFECTS] = draw_regression(
-        fresh[:, :2], fresh[:, 2], priors.drift_sd**-2, means[:EFFECTS], sds[:EFFECTS], rng
+        regressors, response, priors.drift_sd, means[:EFFECTS], sds[:EFFECTS], rng
     )
     state.drift = log_odds - facility.level(state.coefficients)
 
@@ -109,32 +129,37 @@ def update_true_cases(state: State, facility: Facility, priors: Priors, rng: Gen
     state.true_cases = np.nan_to_num(facility.cases) + draw_poisson(p_missed * rate, rng)
 
 
+def start(facility: Facility, order: int, means: Array, sds: Array, rng: Generator) -> State:
+    """A random first state, with one to three times as many true cases as were reported."""
+    return State(
+        coefficients=rng.normal(means, np.minimum(sds, _WIDEST_START)),
+        persistence=rng.uniform(-0.5, 0.5, order) / order,  # small, so stationary
+        drift=np.zeros(len(facility.cases)),
+        report_odds=np.zeros(len(facility.cases)),
+        true_cases=np.round(np.nan_to_num(facility.cases) * rng.uniform(1, 3)),
+    )
+
+
 def sample_chain(
-    design: Design, priors: Priors, run: Run, kept: dict[str, Array], rng: Generator, tick: Tick
+    design: Design, priors: Priors, run: Run, kept: Draws, rng: Generator, tick: Tick
 ) -> None:
     """Run one chain, one sweep to a draw, and write its draws into ``kept``."""
-    means, sds = design.coefficient_priors(priors)
-    states = [
-        State(
-            coefficients=rng.normal(means, np.minimum(sds, 0.5)),
-            persistence=rng.uniform(-0.5, 0.5, design.order) / design.order,
-            drift=np.zeros(len(facility.cases)),
-            report_odds=np.zeros(len(facility.cases)),
-            true_cases=np.round(np.nan_to_num(facility.cases) * rng.uniform(1, 3)),
-        )
-        for facility in design.facilities
-    ]
+    options = design.options
+    means, sds = coefficient_priors(priors, options)
+    states = [start(facility, options.order, means, sds, rng) for facility in design.facilities]
     for draw in range(-run.warmup, run.draws):
-        for number, (facility, state) in enumerate(zip(design.facilities, states, strict=True)):
+        for number, facility in enumerate(design.facilities):
+            state = states[number]
             update_reporting(state, facility, priors, means, sds, rng)
             update_drift(state, facility, priors, rng)
             update_persistence(state, priors, rng)
-            if design.link == "log":
+            if options.link == "log":
                 update_link(state, facility, priors, means, sds, rng)
             update_true_cases(state, facility, priors, rng)
             if draw >= 0:
-                for name in ("coefficients", "persistence"):
-                    kept[name][draw, number] = getattr(state, name)
-                for name in ("drift", "report_odds", "true_cases"):
-                    kept[name][draw, facility.rows] = getattr(state, name)
+                kept.coefficients[draw, number] = state.coefficients
+                kept.persistence[draw, number] = state.persistence
+                kept.drift[draw, facility.rows] = state.drift
+                kept.report_odds[draw, facility.rows] = state.report_odds
+                kept.true_cases[draw, facility.rows] = state.true_cases
         tick(1)

@@ -3,27 +3,34 @@
 from scipy.special import expit
 
 from tests.models.kernel_views import log_jacobian
-from toolkit.prison.design import Design as PrisonDesign
-from toolkit.prison.kernels import moves as prison_moves
-from toolkit.prison.kernels import state as prison_state
+from toolkit.prison.design import Design
+from toolkit.prison.kernels import density
+from toolkit.prison.kernels.state import state_of
+from toolkit.prison.kernels.tuning import start
 
 
 def view(fit, rng):
-    design = PrisonDesign.of(fit)
-    chain = prison_state.start(design, fit.priors, rng)
-    setup = prison_state.Setup.of(design, fit.priors, chain)
-    drift, p_report, total = design.blank(1, 1), design.blank(1, 1), 0.0
-    if design.general:  # its update adds this prior itself
-        total += fit.priors.reporting_intercept.logpdf(chain.coefficients[0, 2])
+    design = Design.of(fit)
+    shared = 0.0
+    total = 0.0
+    if design.options.general:  # its update adds this prior itself
+        shared = fit.priors.reporting_intercept.sample(seed=rng)
+        total += fit.priors.reporting_intercept.logpdf(shared)
+    chain, setup = start(design, fit.priors, rng, shared)
+    drift = design.blank(1, 1)
+    p_report = design.blank(1, 1)
     for number, facility in enumerate(design.facilities):
-        weeks, lags = chain.weeks[facility.rows], chain.lags[number]
+        state = state_of(chain, number)
+        weeks = state.weeks
         weeks["drift"] += rng.normal(size=len(weeks))
-        prison_moves.find_reporting(weeks)
-        prison_moves.refresh(weeks, lags)
-        total += prison_moves.log_density(weeks, chain.coefficients[number], lags, setup)
+        density.refresh_reporting(weeks)
+        density.refresh_innovations(weeks, state.lags)
+        density.refresh_likelihoods(weeks)
+        total += density.log_posterior(state, setup)
         total -= log_jacobian(lambda noise, at=weeks["line"]: expit(at + noise), weeks["noise"])
         drift[..., number, design.span(facility)] = weeks["drift"]
         p_report[..., number, design.span(facility)] = expit(weeks["line"] + weeks["noise"])
-    arrays = {"coefficients": chain.coefficients[None, None], "persistence": chain.lags[None, None]}
-    arrays |= {"drift": drift, "p_report": p_report, "true_cases": drift, "p_case": drift}
-    return design.label(arrays).isel(chain=0, draw=0), total
+    # The density reads neither of the last two, which are here only to be totalled.
+    weekly = {"drift": drift, "p_report": p_report, "true_cases": drift, "p_case": drift}
+    draws = design.label(chain.coefficients[None, None], chain.lags[None, None], weekly)
+    return draws.isel(chain=0, draw=0), total

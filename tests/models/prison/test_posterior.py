@@ -10,9 +10,8 @@ from tests.checks import REFERENCE, assert_agrees, assert_within_error, read_ref
 from toolkit import DataWarning, Normal, prison, summarise
 from toolkit.core.inference.fit import label_draws
 from toolkit.prison.design import Design
-from toolkit.prison.kernels.moves import count_log_likelihood
-from toolkit.prison.kernels.precision import log_prior_of_lags
-from toolkit.prison.kernels.state import start
+from toolkit.prison.kernels.density import count_log_likelihood, lags_are_stationary
+from toolkit.prison.kernels.tuning import start
 from toolkit.prison.model import is_stationary
 from toolkit.prison.options import Options
 
@@ -187,7 +186,7 @@ def test_the_prior_predictive_is_the_model():
 @pytest.mark.parametrize("order", [1, 2, 3, 4, 5])
 def test_the_two_tests_of_stationarity_agree(order):
     lags = np.random.default_rng(order).normal(0, 0.6, (500, order))
-    allowed = np.array([log_prior_of_lags(row, (0.0, 1.0)) > -np.inf for row in lags])
+    allowed = np.array([lags_are_stationary(row) for row in lags])
     assert 0 < allowed.mean() < 1
     assert np.array_equal(allowed, is_stationary(lags))
 
@@ -201,6 +200,6 @@ def test_the_simulation_is_recovered(simulated, fitted):
 def test_a_week_has_the_same_likelihood_when_the_kernels_are_not_compiled():
     """A field named like an attribute of NumPy's records, such as size, would be hidden by it."""
     design = Design(table([5]), Options())
-    week = start(design, prison.Priors(), np.random.default_rng(1)).weeks[0]
+    chain, _ = start(design, prison.Priors(), np.random.default_rng(1))
     expected = 5 * log_expit(0.3) + log_expit(-0.3)
-    assert count_log_likelihood.py_func(week, 0.3) == pytest.approx(expected)
+    assert count_log_likelihood.py_func(chain.weeks[0], 0.3) == pytest.approx(expected)

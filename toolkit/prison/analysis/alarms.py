@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from scipy.special import betaincinv, ndtr
 
 from toolkit.core.arguments import flag, proportion, whole_number
-from toolkit.core.arrays import Array
+from toolkit.core.arrays import Array, Numbers
 from toolkit.core.data.reading import Source
 from toolkit.core.data.table import Table
 from toolkit.core.inference.fit import Fit, require_fit
@@ -18,18 +18,29 @@ from toolkit.core.intervals import interval
 
 from ..design import INTERCEPT, SLOPE, Design, Facility
 from ..inputs import read_samples
+from ..model import Priors
+from ..weeks import KEYS
 from .predictive import hidden_part
 
+Threshold: TypeAlias = float | Mapping[str, float] | pd.Series  # one, or one for each facility
 
-def weekly_p_case(fit: Fit) -> pd.DataFrame:
-    """The fit's table, with each week's posterior mean ``p_case``."""
-    require_fit(fit, __name__)
-    means = fit.posterior["p_case"].mean(("chain", "draw"), skipna=False).to_series()
-    return fit.data[["facility", "week", "cases", "wastewater"]].join(means, ["facility", "week"])
+_HURDLES = 1000  # quantiles, which give a chance to about three decimal places
+_GRID_POINTS = 24  # the mean that is needed changes smoothly with the sd, so it is interpolated
+_LEAST_SD = 1e-6  # since a record of one week has no spread
+_LARGEST_LOG_ODDS = 700  # about the log of the largest float
+_SURE_SDS = 40  # a normal is certain to lie within so many sds of its mean
+
+
+class NewWeek(NamedTuple):
+    """A new week's log-odds are Normal(base + slope * signal, sd). Each has a value to a draw."""
+
+    base: Array
+    slope: Array
+    sd: Array
 
 
 def thresholds(
-    fit: Fit, *, probabilities: Sequence[float] = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
+    fit: Fit[Priors], *, probabilities: Sequence[float] = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
 ) -> pd.DataFrame:
     """The paper's thresholds: the wastewater in those weeks when a case was probable.
 
@@ -44,16 +55,19 @@ def thresholds(
         ``median`` and ``mean`` wastewater and their ``mean_p_case``; and the ``capture_rate`` and
         ``false_alarm_rate`` of an alarm at the minimum. All but ``weeks`` are NaN if none counts.
     """
-    sampled = weekly_p_case(fit).dropna(subset="wastewater")
-    checked = [proportion("probability", p) for p in np.atleast_1d(probabilities).tolist()]
+    require_fit(fit, __name__)
+    p_case = fit.posterior["p_case"].mean(("chain", "draw"), skipna=False).to_series()
+    weeks = fit.data[["facility", "week", "cases", "wastewater"]].join(p_case, KEYS)
+    sampled = weeks.dropna(subset="wastewater")
     tables = {}
-    for probability in checked:
+    for given in np.atleast_1d(probabilities).tolist():
+        probability = proportion("probability", given)
         likely = sampled[sampled["p_case"] >= probability].groupby("facility")
         table = likely["wastewater"].agg(weeks="size", minimum="min", median="median", mean="mean")
         table["mean_p_case"] = likely["p_case"].mean()
         table = table.reindex(sampled["facility"].unique())
         table["weeks"] = table["weeks"].fillna(0).astype("int64")
-        rates = _score(sampled, sampled["facility"].map(table["minimum"]), 1)
+        rates = _score(sampled, sampled["facility"].map(table["minimum"]), cases=1)
         tables[probability] = table.join(rates[["capture_rate", "false_alarm_rate"]])
     if not tables:
         raise ValueError("probabilities is empty. Give at least one, as in [0.8].")
@@ -62,7 +76,7 @@ def thresholds(
 
 def score_alarms(
     data: Source,
-    threshold: float | Mapping[str, float] | pd.Series,
+    threshold: Threshold,
     *,
     cases: int = 1,
     columns: Mapping[str, str] | None = None,
@@ -91,7 +105,7 @@ def score_alarms(
     return _score(table.frame, levels_of(table, threshold), whole_number("cases", cases, 1))
 
 
-def levels_of(table: Table, threshold: Any) -> pd.Series:
+def levels_of(table: Table, threshold: Threshold) -> pd.Series:
     """The threshold for each row."""
     names = table.frame["facility"]
     if isinstance(threshold, Mapping | pd.Series):
@@ -107,8 +121,10 @@ def levels_of(table: Table, threshold: Any) -> pd.Series:
 
 def outcomes_of(table: pd.DataFrame, levels: pd.Series, cases: int) -> pd.DataFrame:
     """Which of the four outcomes each row had: none, if anything about it is blank."""
-    alarm, calm = table["wastewater"] >= levels, table["wastewater"] < levels
-    event, no_event = table["cases"] >= cases, table["cases"] < cases
+    alarm = table["wastewater"] >= levels
+    calm = table["wastewater"] < levels
+    event = table["cases"] >= cases
+    no_event = table["cases"] < cases
     outcomes = {
         "caught": alarm & event,
         "missed": calm & event,
@@ -120,16 +136,17 @@ def outcomes_of(table: pd.DataFrame, levels: pd.Series, cases: int) -> pd.DataFr
 
 def _score(table: pd.DataFrame, levels: pd.Series, cases: int) -> pd.DataFrame:
     counts = outcomes_of(table, levels, cases).groupby(table["facility"]).sum()
-    caught, missed, false, quiet = (counts[name] for name in counts)
+    caught = counts["caught"]
+    false = counts["false_alarms"]
     return counts.assign(
-        capture_rate=caught / (caught + missed),
-        false_alarm_rate=false / (false + quiet),
+        capture_rate=caught / (caught + counts["missed"]),
+        false_alarm_rate=false / (false + counts["quiet"]),
         false_share=false / (false + caught),
     )
 
 
 def action_level(
-    fit: Fit, *, cases: int = 1, probability: float = 0.8, reported: bool = False
+    fit: Fit[Priors], *, cases: int = 1, probability: float = 0.8, reported: bool = False
 ) -> pd.DataFrame:
     """The wastewater at which the chance of at least so many cases passes a probability.
 
@@ -150,47 +167,55 @@ def action_level(
         ``upper``, in the units of ``wastewater``. It is 0 if clean water is enough, and infinite
         if cases do not rise with the wastewater; ``p_rising`` is the probability that they do.
     """
-    design, probability = Design.of(fit), proportion("probability", probability)
-    hurdles, rows = hurdles_for(whole_number("cases", cases, 1), fit.priors.shape, 1000), {}
+    design = Design.of(fit)
+    probability = proportion("probability", probability)
+    hurdles = hurdles_for(cases, fit.priors.shape, _HURDLES)
+    rows = {}
     for facility in design.facilities:
-        base, slope, sd = typical_week(fit, design, facility, reported)
-        grid = np.linspace(sd.min(), sd.max(), 24)
-        needed = np.interp(sd, grid, [_needed(hurdles, spread, probability) for spread in grid])
+        base, slope, sd = new_week(fit, design, facility, reported)
+        grid = np.linspace(sd.min(), sd.max(), _GRID_POINTS)
+        on_grid = [_mean_needed(hurdles, point, probability) for point in grid]
+        needed = np.interp(sd, grid, on_grid)
         with np.errstate(over="ignore", divide="ignore"):
-            level = facility.centre + facility.spread * (needed - base) / slope
-            level = np.exp(level) if design.link == "log" else np.maximum(level, 0)
+            level = design.wastewater(facility, (needed - base) / slope)
         level[slope <= 0] = np.inf
         rows[facility.name] = [*interval(level, method="nearest"), np.mean(slope > 0)]
     table = pd.DataFrame(rows, index=["lower", "median", "upper", "p_rising"])
     return table.T.rename_axis("facility")
 
 
-def typical_week(
-    fit: Fit, design: Design, facility: Facility, reported: bool
-) -> tuple[Array, Array, Array]:
-    """At each draw, a new week's log-odds are Normal(base + slope * signal, sd): those three."""
-    coefficients = design.parameters(fit.posterior, facility.name)[0]
+def new_week(fit: Fit[Priors], design: Design, facility: Facility, reported: bool) -> NewWeek:
+    """What a fit expects of a week of which only the wastewater is known, with chains pooled."""
+    coefficients = design.coefficients(fit.posterior, facility)
     hidden = hidden_part(fit, design, facility, flag("reported", reported))
-    base, sd = coefficients[..., INTERCEPT] + hidden.mean(axis=-1), hidden.std(axis=-1)
-    return base.ravel(), coefficients[..., SLOPE].ravel(), np.maximum(sd.ravel(), 1e-6)
+    base = coefficients[..., INTERCEPT] + hidden.mean(axis=-1)
+    sd = np.maximum(hidden.std(axis=-1), _LEAST_SD)
+    return NewWeek(base.ravel(), coefficients[..., SLOPE].ravel(), sd.ravel())
 
 
 def hurdles_for(cases: int, shape: float, size: int) -> Array:
     """Evenly spaced quantiles of the random hurdle that the log-odds must clear.
 
-    A negative binomial count reaches k with the probability that a Beta(k, shape) is below p.
+    A negative binomial count reaches k with the probability that a Beta(k, shape) is below p. So
+    the hurdle is the log-odds of that Beta.
     """
+    cases = whole_number("cases", cases, 1)
     shares = (np.arange(size) + 0.5) / size
+    quantiles = betaincinv(cases, shape, shares)
+    complements = betaincinv(shape, cases, 1 - shares)  # more exact than 1 - quantiles
     with np.errstate(divide="ignore"):
-        odds = np.log(betaincinv(cases, shape, shares) / betaincinv(shape, cases, 1 - shares))
-    return np.clip(odds, -700, 700)
+        log_odds = np.log(quantiles / complements)
+    return np.clip(log_odds, -_LARGEST_LOG_ODDS, _LARGEST_LOG_ODDS)
 
 
-def chance(hurdles: Array, mean: Any, sd: Any) -> Array:
-    """The probability that normal log-odds clear the hurdle."""
-    return ndtr((np.asarray(mean)[..., None] - hurdles) / np.asarray(sd)[..., None]).mean(axis=-1)
+def chance(hurdles: Array, mean: Numbers, sd: Numbers) -> Array:
+    """The probability that normal log-odds clear the hurdle, for each mean and sd."""
+    margins = np.expand_dims(mean, -1) - hurdles
+    return ndtr(margins / np.expand_dims(sd, -1)).mean(axis=-1)
 
 
-def _needed(hurdles: Array, sd: float, probability: float) -> float:
-    low, high = hurdles[0] - 40 * sd, hurdles[-1] + 40 * sd
+def _mean_needed(hurdles: Array, sd: float, probability: float) -> float:
+    """The mean of the log-odds at which `chance` is this probability."""
+    low = hurdles[0] - _SURE_SDS * sd
+    high = hurdles[-1] + _SURE_SDS * sd
     return brentq(lambda mean: chance(hurdles, mean, sd) - probability, low, high)

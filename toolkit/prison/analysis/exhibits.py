@@ -4,26 +4,33 @@ from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from toolkit.core.errors import DataWarning
 from toolkit.core.inference.exhibits import with_interval
 from toolkit.core.inference.fit import Fit
 from toolkit.core.inference.model import Exhibit
 
-from ..inputs import step_of
+from ..model import Priors
+from ..weeks import step_of
 from .alarms import action_level
 from .forecasting import forecast
 
-_CHANCE, _WEEKS_AHEAD = 0.8, 4
+_CHANCE = 0.8  # the default of `action_level`
+_MOST_CASES = 1e9  # the linear link can imply far more, and no table needs to go so high
+_WEEKS_AHEAD = 4
 
 
-def alarm_levels(fit: Fit) -> Exhibit:
+def alarm_levels(fit: Fit[Priors]) -> Exhibit:
     """Each facility's action level for 1, 10, 100... true cases, as far as its record reaches."""
-    most = fit.posterior["true_cases"].mean(("chain", "draw")).max().clip(1, 1e9)
-    highest, tables = fit.data.groupby("facility")["wastewater"].max(), []
-    for cases in (10**power for power in range(int(np.log10(most)) + 1)):
+    most = fit.posterior["true_cases"].mean(("chain", "draw")).max().clip(1, _MOST_CASES)
+    highest = fit.data.groupby("facility")["wastewater"].max()
+    tables = []
+    for power in range(int(np.log10(most)) + 1):
+        cases = 10**power
         levels = action_level(fit, cases=cases, probability=_CHANCE)
-        levels = levels[(levels["median"] <= highest[levels.index]) | (cases == 1)]
+        if cases > 1:
+            levels = levels[levels["median"] <= highest[levels.index]]
         table = {
             "Facility": levels.index,
             "True cases in a week": cases,
@@ -42,31 +49,23 @@ def alarm_levels(fit: Fit) -> Exhibit:
     )
 
 
-def coming_weeks(fit: Fit) -> Exhibit:
+def coming_weeks(fit: Fit[Priors]) -> Exhibit:
     """The weeks after each facility's last count: those in the table, and a few more."""
-    data, step = fit.data, step_of(fit.data["week"])
+    data = fit.data
     latest = data.drop(columns="cases").groupby("facility", as_index=False).last()
+    step = step_of(data["week"])
     later = pd.concat(
-        [latest.assign(week=latest["week"] + step * n) for n in range(1, _WEEKS_AHEAD + 1)]
+        latest.assign(week=latest["week"] + step * ahead) for ahead in range(1, _WEEKS_AHEAD + 1)
     )
     with catch_warnings(action="ignore", category=DataWarning):  # the fit has made those notes
-        ahead = forecast(fit, later, seed=fit.seed)
-    counted = data["week"].where(data["cases"].notna()).groupby(data["facility"]).transform("max")
-    parts = (
-        (data[data["week"] > counted], fit.posterior),
-        (later.assign(wastewater=np.nan), ahead),
-    )
-    tables = []
-    for rows, draws in (part for part in parts if len(part[0])):
-        cases = fit.model.by_row(draws["true_cases"], rows)
-        table = {
-            "Facility": rows["facility"].to_numpy(),
-            "Week": rows["week"].to_numpy(),
-            "Wastewater": rows["wastewater"].to_numpy(),
-            **with_interval("True cases", cases, method="nearest"),
-            "Chance of any, %": 100 * (cases > 0).mean(("chain", "draw")).to_numpy(),
-        }
-        tables.append(pd.DataFrame(table))
+        predicted = forecast(fit, later, seed=fit.seed)
+    tables = [_weekly_table(fit, predicted, later.assign(wastewater=np.nan))]
+
+    counted_weeks = data["week"].where(data["cases"].notna())
+    last_count = counted_weeks.groupby(data["facility"]).transform("max")
+    uncounted = data[data["week"] > last_count]
+    if not uncounted.empty:
+        tables.insert(0, _weekly_table(fit, fit.posterior, uncounted))
     return Exhibit(
         "Forecast",
         "The weeks after each facility's last count. Where the wastewater is blank, it is taken to "
@@ -74,3 +73,16 @@ def coming_weeks(fit: Fit) -> Exhibit:
         "leave their cases blank.",
         pd.concat(tables, ignore_index=True).sort_values(["Facility", "Week"]),
     )
+
+
+def _weekly_table(fit: Fit[Priors], draws: xr.Dataset, rows: pd.DataFrame) -> pd.DataFrame:
+    """What some draws say about the true cases in these rows."""
+    cases = fit.model.by_row(draws["true_cases"], rows)
+    table = {
+        "Facility": rows["facility"].to_numpy(),
+        "Week": rows["week"].to_numpy(),
+        "Wastewater": rows["wastewater"].to_numpy(),
+        **with_interval("True cases", cases, method="nearest"),
+        "Chance of any, %": 100 * (cases > 0).mean(("chain", "draw")).to_numpy(),
+    }
+    return pd.DataFrame(table)

@@ -4,27 +4,29 @@ import math
 from collections.abc import Sequence
 from itertools import product
 from os import PathLike
-from typing import Any
 
 import pandas as pd
 
 from toolkit.core.arguments import positive_number, proportion
 from toolkit.core.inference.distributions import Normal
-from toolkit.core.inference.fit import Fit, refit_arguments, require_fit
+from toolkit.core.inference.fit import Fit, require_fit
+from toolkit.core.inference.refitting import refit_arguments
 from toolkit.core.inference.studies import run_study
 
-from .. import fitting
+from ..fitting import MODEL
+from ..model import Priors
 from .alarms import thresholds
 
 
 def _one_fit(
     data: pd.DataFrame,
-    arguments: dict[str, Any],
+    arguments: dict[str, object],
     variances: dict[str, float],
     probability: float,
     seed: int,
 ) -> pd.DataFrame:
-    fit = fitting.fit(data, **arguments, seed=seed, progress=False)
+    """One cell of the grid, which may run in another process."""
+    fit = MODEL.fit(data, **arguments, seed=seed, progress=False)
     table = thresholds(fit, probabilities=[probability]).droplevel("probability")
     table["total_cases"] = fit.posterior["total_cases"].median(("chain", "draw")).to_series()
     table = table.assign(converged=fit.converged).reset_index()
@@ -34,7 +36,7 @@ def _one_fit(
 
 
 def threshold_grid(
-    fit: Fit,
+    fit: Fit[Priors],
     *,
     variances: Sequence[float] = (0.1, 1, 1000),
     probability: float = 0.8,
@@ -67,13 +69,18 @@ def threshold_grid(
     checked = [positive_number("Each of variances", variance) for variance in variances]
     if not checked:
         raise ValueError("variances is empty. Give at least one, as in [1].")
-    shared = {"data": fit.data, "probability": proportion("probability", probability)}
+    probability = proportion("probability", probability)
     cases = []
-    for first, second in product(checked, repeat=2):
-        pair = {"persistence": first, "reporting_effect": second}
+    for of_persistence, of_effects in product(checked, repeat=2):
         varied = {
-            name: Normal(getattr(fit.priors, name).mean, math.sqrt(variance))
-            for name, variance in pair.items()
+            "persistence": Normal(fit.priors.persistence.mean, math.sqrt(of_persistence)),
+            "reporting_effect": Normal(fit.priors.reporting_effect.mean, math.sqrt(of_effects)),
         }
-        cases.append(shared | {"arguments": refit_arguments(fit, varied), "variances": pair})
+        case = {
+            "data": fit.data,
+            "probability": probability,
+            "arguments": refit_arguments(fit, varied),
+            "variances": {"persistence": of_persistence, "reporting_effect": of_effects},
+        }
+        cases.append(case)
     return run_study(_one_fit, cases, seed=seed, jobs=jobs, resume=resume, progress=progress)

@@ -1,123 +1,139 @@
-"""The precision-based sampler (Rue, 2001): the drift given the Pólya-Gamma draws, in linear time.
+"""The linear algebra of the precision-based sampler (Rue, 2001).
 
-Given omega, week t says that its drift g has log density ``canonical_mean * g - omega * g^2 / 2``.
-The AR(p) prior is normal too, and ties each week only to the p weeks before. So the posterior's
-precision matrix is zero away from its diagonal (tridiagonal, for p = 1), and so is its Cholesky
-factor. One pass forwards gives the factor and the likelihood of the persistence with the drift
-integrated out. One pass backwards draws the whole drift.
+Suppose that each week's likelihood is normal in its drift g, with the log
+``canonical_mean * g - omega * g^2 / 2``. The AR(p) prior is normal too, and ties each week only to
+the p weeks before. So the posterior's precision matrix is banded: it is zero beyond p places from
+its diagonal, and so is its Cholesky factor. One pass forwards gives the factor, and one pass
+backwards gives the whole drift. The time for both is in proportion to the number of weeks.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from toolkit.core.arrays import Array
-from toolkit.core.samplers.compiled import kernel
+from toolkit.core.samplers.compiled import inner_kernel
 
-from .state import Weeks
+from .density import refresh_innovations, refresh_likelihoods
+from .state import Records, State
 
-
-@kernel
-def log_prior_of_lags(lags: Array, belief: tuple[float, float]) -> float:
-    """The log prior density of the lags: minus infinity unless they are stationary."""
-    log_p, rest = 0.0, lags.copy()
-    # Peel off one lag at a time. What comes off is a partial autocorrelation.
-    for last in range(len(lags) - 1, -1, -1):
-        log_p -= 0.5 * ((lags[last] - belief[0]) / belief[1]) ** 2
-        partial = rest[last]
-        if not abs(partial) < 1.0:
-            return -math.inf
-        for near in range((last + 1) // 2):
-            first, second = rest[near], rest[last - 1 - near]
-            rest[near] = (first + partial * second) / (1.0 - partial**2)
-            rest[last - 1 - near] = (second + partial * first) / (1.0 - partial**2)
-    return log_p
+# Logs are slow, so one is taken of a product. A longer product could underflow.
+_WEEKS_TO_A_LOG = 8
 
 
-@kernel
-def factorise_one_lag(weeks: Weeks, lag: float, weight: float) -> tuple[Array, float, float]:
-    """`factorise` for the usual case, in which the precision is tridiagonal."""
-    size, tie = len(weeks), -weight * lag
-    factor, variance, canonical_mean = np.empty((size, 3)), 0.0, 0.0
-    squares, determinant, log_jacobian = 0.0, 1.0, 0.0
-    for t in range(size):
-        diagonal = weeks[t].omega + weight * (1.0 + lag * lag * (t < size - 1))
-        canonical_mean = weeks[t].canonical_mean - tie * variance * canonical_mean
-        variance = 1.0 / (diagonal - tie * tie * variance)
-        factor[t, 0], factor[t, 1], factor[t, 2] = variance, tie * variance, canonical_mean
-        squares, determinant = squares + variance * canonical_mean**2, determinant * variance
-        if t % 8 == 7 or t == size - 1:
-            determinant, log_jacobian = 1.0, log_jacobian + 0.5 * math.log(determinant)
-    return factor, log_jacobian + squares / 2, log_jacobian
+class Factor(NamedTuple):
+    """The drift's precision matrix as L D L', where L is lower triangular and D is diagonal."""
+
+    bands: Array  # (week, 1 + order): [t, 0] is the variance 1 / D[t], and [t, k] is L[t + k, t]
+    solved: Array  # (week,): the inverse of L times the canonical means
 
 
-@kernel
-def factorise(weeks: Weeks, lags: Array, weight: float) -> tuple[Array, float, float]:
-    """Factor the precision as L D L', and integrate the drift out.
-
-    ``weight`` is the precision of an innovation. Row t of the result holds 1 / D[t], then
-    L[t + 1, t] to L[t + order, t], then element t of L^-1 times the canonical mean. With it come
-    the log of the integral, and half the log determinant of the drift's covariance.
-    """
-    size, order = len(weeks), len(lags)
+@inner_kernel
+def factorise(weeks: Records, lags: Array, drift_precision: float) -> Factor:
+    """Factor the precision matrix, by Gaussian elimination down its bands."""
+    order = len(lags)
     if order == 1:
-        return factorise_one_lag(weeks, lags[0], weight)
-    factor = np.zeros((size + order, order + 2))
-    for far in range(order + 1):
+        return _factorise_tridiagonal(weeks, lags[0], drift_precision)
+    bands = _prior_bands(len(weeks), lags, drift_precision)
+    solved = np.zeros(len(weeks))
+    for t, week in enumerate(weeks):
+        bands[t, 0] = 1.0 / (bands[t, 0] + week.omega)
+        solved[t] += week.canonical_mean
+        reach = min(order, len(weeks) - 1 - t)
+        for near in range(1, reach + 1):
+            multiple = bands[t, near] * bands[t, 0]
+            for far in range(near, reach + 1):
+                bands[t + near, far - near] -= multiple * bands[t, far]
+            solved[t + near] -= multiple * solved[t]
+            bands[t, near] = multiple
+    return Factor(bands, solved)
+
+
+@inner_kernel
+def _prior_bands(size: int, lags: Array, drift_precision: float) -> Array:
+    """The precision matrix of the AR(p) prior, with its element [t + k, t] at [t, k]."""
+    bands = np.zeros((size, len(lags) + 1))
+    for far in range(len(lags) + 1):
+        # An innovation is this week's drift times 1, and each earlier one times minus its lag.
+        far_weight = -lags[far - 1] if far else 1.0
         for near in range(far + 1):
-            product = (-lags[far - 1] if far else 1.0) * (-lags[near - 1] if near else 1.0)
+            near_weight = -lags[near - 1] if near else 1.0
             for t in range(size - far):
-                factor[t, far - near] += weight * product
-    squares, determinant, log_jacobian = 0.0, 1.0, 0.0
-    for t in range(size):
-        variance = 1.0 / (factor[t, 0] + weeks[t].omega)
-        canonical_mean = factor[t, order + 1] + weeks[t].canonical_mean
-        factor[t, 0], factor[t, order + 1] = variance, canonical_mean
-        for near in range(1, order + 1):
-            multiple = factor[t, near] * variance
-            for far in range(near, order + 1):
-                factor[t + near, far - near] -= multiple * factor[t, far]
-            factor[t + near, order + 1] -= multiple * canonical_mean
-            factor[t, near] = multiple
-        squares, determinant = squares + variance * canonical_mean**2, determinant * variance
-        if t % 8 == 7 or t == size - 1:  # logs are slow, so take one for several weeks
-            determinant, log_jacobian = 1.0, log_jacobian + 0.5 * math.log(determinant)
-    return factor, log_jacobian + squares / 2, log_jacobian
+                bands[t, far - near] += drift_precision * (far_weight * near_weight)
+    return bands
 
 
-@kernel
-def precision_sampler(weeks: Weeks, factor: Array, normals: Array) -> None:
-    """Turn standard normals into a draw of the drift, from the last week to the first."""
-    size, order = len(weeks), factor.shape[1] - 2
-    drift = 0.0  # the first lag is kept at hand, since reading it back would hold up the loop
-    for t in range(size - 1, -1, -1):
-        variance = factor[t, 0]
-        own = variance * factor[t, order + 1] + math.sqrt(variance) * normals[t]
+@inner_kernel
+def _factorise_tridiagonal(weeks: Records, lag: float, drift_precision: float) -> Factor:
+    """The same for one lag. This is the usual case, and is much faster when written out."""
+    bands = np.empty((len(weeks), 2))
+    solved = np.empty(len(weeks))
+    off_diagonal = -drift_precision * lag
+    variance = 0.0
+    latest = 0.0
+    for t, week in enumerate(weeks):
+        from_next_week = lag * lag if t < len(weeks) - 1 else 0.0
+        diagonal = week.omega + drift_precision * (1.0 + from_next_week)
+        latest = week.canonical_mean - off_diagonal * variance * latest
+        variance = 1.0 / (diagonal - off_diagonal * off_diagonal * variance)
+        bands[t, 0] = variance
+        bands[t, 1] = off_diagonal * variance
+        solved[t] = latest
+    return Factor(bands, solved)
+
+
+@inner_kernel
+def log_jacobian(factor: Factor) -> float:
+    """Half the log determinant of the drift's covariance: the log Jacobian of `set_drift`."""
+    size = len(factor.bands)
+    total = 0.0
+    for first in range(0, size, _WEEKS_TO_A_LOG):
+        determinant = 1.0
+        for t in range(first, min(first + _WEEKS_TO_A_LOG, size)):
+            determinant *= factor.bands[t, 0]
+        total += 0.5 * math.log(determinant)
+    return total
+
+
+@inner_kernel
+def log_marginal_likelihood(factor: Factor) -> float:
+    """The log-likelihood of the lags with the drift integrated out, up to a constant."""
+    total = log_jacobian(factor)
+    for t in range(len(factor.solved)):
+        total += 0.5 * factor.bands[t, 0] * factor.solved[t] ** 2
+    return total
+
+
+@inner_kernel
+def set_drift(state: State, factor: Factor, normals: Array) -> None:
+    """Turn one standard normal for each week into a drift, and bring the weeks up to date."""
+    weeks = state.weeks
+    order = len(state.lags)
+    bands, solved = factor
+    drift = 0.0  # the next week's is kept at hand, since reading it back would hold up the loop
+    for t in range(len(weeks) - 1, -1, -1):
+        variance = bands[t, 0]
+        own = variance * solved[t] + math.sqrt(variance) * normals[t]
         if order > 1:
-            for lag in range(2, min(order, size - 1 - t) + 1):
-                own -= factor[t, lag] * weeks[t + lag].drift
-        weeks[t].drift = drift = own - factor[t, 1] * drift
+            for lag in range(2, min(order, len(weeks) - 1 - t) + 1):
+                own -= bands[t, lag] * weeks[t + lag].drift
+        drift = own - bands[t, 1] * drift
+        weeks[t].drift = drift
+    refresh_innovations(weeks, state.lags)
+    refresh_likelihoods(weeks)
 
 
-@kernel
-def whiten_drift(weeks: Weeks, factor: Array) -> Array:
-    """The normals from which `precision_sampler` would make the drift as it stands."""
-    size, order = len(weeks), factor.shape[1] - 2
-    normals = np.zeros(size)
-    for t in range(size):
-        residual = weeks[t].drift - factor[t, 0] * factor[t, order + 1]
-        for lag in range(1, min(order, size - 1 - t) + 1):
-            residual += factor[t, lag] * weeks[t + lag].drift
-        normals[t] = residual / math.sqrt(factor[t, 0])
+@inner_kernel
+def whiten_drift(state: State, factor: Factor) -> Array:
+    """The normals from which `set_drift` would make the drift as it stands."""
+    weeks = state.weeks
+    bands, solved = factor
+    normals = np.empty(len(weeks))
+    for t, week in enumerate(weeks):
+        variance = bands[t, 0]
+        residual = week.drift - variance * solved[t]
+        for lag in range(1, min(len(state.lags), len(weeks) - 1 - t) + 1):
+            residual += bands[t, lag] * weeks[t + lag].drift
+        normals[t] = residual / math.sqrt(variance)
     return normals
-
-
-@kernel
-def find_innovations(weeks: Weeks, lags: Array) -> None:
-    """Work out each week's innovation: the part of its drift that the past does not explain."""
-    first, before = lags[0], 0.0
-    for week in weeks:
-        week.innovation, before = week.drift - first * before, week.drift
-    for lag in range(1, len(lags)):
-        for t in range(lag + 1, len(weeks)):
-            weeks[t].innovation -= lags[lag] * weeks[t - 1 - lag].drift

@@ -1,132 +1,104 @@
-"""What a chain of the prison model holds, where it starts, and how hard it works."""
+"""What a chain of the prison model holds, laid out for compiled code."""
 
-import math
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
-from scipy.special import log_expit
+from numpy.typing import NDArray
 
-from toolkit.core.arrays import Array, Indices
+from toolkit.core.arrays import Array
+from toolkit.core.samplers.compiled import inner_kernel, overwrite
 from toolkit.core.samplers.uncompiled import record_type
 
-from ..design import EFFECTS, Design, Facility
-from ..model import Priors
+Records = NDArray[np.record]
 
-# Records, so that compiled code can write week.drift. `trials` is cases + shape, and like `cases`
-# is 0 in a week with no count. `line` + `noise` is the log-odds of reporting. `log_p` caches the
-# log-likelihood, and linear * x - information * x^2 / 2 is a Gaussian approximation to it at
-# log-odds x.
-_DATA = ["cases", "trials", "busy", "approximated", "linear", "information"]
-_STATE = [
-    "level",
-    "drift",
-    "innovation",
-    "line",
-    "noise",
-    "log_report",
-    "log_p",
-    "omega",
-    "canonical_mean",
-]
-WEEK = record_type([(name, float) for name in _DATA + _STATE])
-Weeks: TypeAlias = Any  # a NumPy array of WEEK
-_BUSY = 2  # the count, or the signal, from which a week gets steps of its own
+# One week of one facility. Its reported cases have the log-odds level + drift + log_report.
+WEEK = record_type(
+    [
+        ("cases", float),  # 0 if there is no count
+        ("trials", float),  # cases + shape, or 0 if there is no count
+        ("level", float),
+        ("drift", float),
+        ("innovation", float),  # the part of the drift that earlier weeks do not explain
+        ("line", float),  # the log-odds of reporting are line + noise
+        ("noise", float),
+        ("log_report", float),  # log(p_report)
+        ("log_likelihood", float),
+        # A normal likelihood for the drift g, whose log is canonical_mean g - omega g^2 / 2.
+        ("omega", float),
+        ("canonical_mean", float),
+        # At log-odds x, the log-likelihood is about linear x - information x^2 / 2.
+        ("linear", float),
+        ("information", float),
+        ("approximated", float),  # 1 if warm-up learns those two, and 0 if they stay at 0
+        ("busy", float),  # 1 if the week has updates of its own, and 0 if not
+    ]
+)
+
+# Where one facility's weeks are, and how its updates are tuned.
+PLAN = record_type(
+    [
+        ("first", np.int64),
+        ("stop", np.int64),
+        ("rounds", np.int64),  # of Metropolis updates, after each Pólya-Gamma draw
+        ("collapsed_step", float),
+        ("noncentred_step", float),
+        ("crank_nicolson_step", float),
+    ]
+)
 
 
 class Setup(NamedTuple):
-    """The priors, in a form that compiled code can read. A weight is one over a variance."""
+    """The priors as plain numbers. A precision is one over a variance.
 
-    drift_weight: float
-    noise_weight: float
-    persistence: tuple[float, float]
+    ``means`` and ``precisions`` are those of a facility's coefficients. A coefficient that the
+    facility's own updates must leave alone has a precision of 0.
+    """
+
+    drift_precision: float
+    noise_precision: float
+    lag_mean: float
+    lag_sd: float
     means: Array
-    weights: Array
-
-    @classmethod
-    def of(cls, design: Design, priors: Priors, chain: "Chain") -> "Setup":
-        """Pack the priors, given where a chain stands."""
-        share = chain.coefficients[0, EFFECTS] if design.general else 0.0
-        means, sds = design.coefficient_priors(priors, share)
-        persistence = priors.persistence.mean, priors.persistence.sd
-        weights = np.where(sds > 0, sds, math.inf) ** -2
-        return cls(priors.drift_sd**-2, priors.reporting_sd**-2, persistence, means, weights)
+    precisions: Array
 
 
 class Chain(NamedTuple):
     """Every facility's unknowns, and how each is to be moved."""
 
-    weeks: Weeks
+    weeks: Records  # a WEEK for each row of the table
+    coefficients: Array  # (facility, coefficient)
+    lags: Array  # (facility, lag): the persistence
+    directions: Array  # (facility, direction, coefficient): where the coefficients move
+    shifts: Array  # (direction, row): what a unit step adds to a week's level, or to its line
+    steps: Array  # (facility, direction)
+    plans: Records  # a PLAN for each facility
+
+
+class State(NamedTuple):
+    """One facility's part of those unknowns."""
+
+    weeks: Records
     coefficients: Array
     lags: Array
-    directions: Array  # in which the coefficients move
-    effects: Array  # what a unit step in each direction does to each week
-    steps: Array  # one for each direction, and then those named below
-    plan: Indices  # a facility's first row, its stop, and its rounds of Metropolis updates
 
 
-LAGS, CRANK_NICOLSON, COLLAPSED_LAGS = -3, -2, -1
+@inner_kernel
+def state_of(chain: Chain, facility: int) -> State:
+    """A view of one facility. A change to it is a change to the chain."""
+    plan = chain.plans[facility]
+    weeks = chain.weeks[plan.first : plan.stop]
+    return State(weeks, chain.coefficients[facility], chain.lags[facility])
 
 
-def directions_of(facility: Facility, sds: Array) -> Array:
-    """Directions in which the free coefficients are nearly independent, one to a row.
-
-    Population and occupancy rise and fall together, so steps along either alone would be tiny.
-    """
-    free = EFFECTS + np.flatnonzero(sds[EFFECTS:])
-    scaled, directions = facility.covariates[:, free - EFFECTS] * sds[free], np.diag(sds)
-    directions[np.ix_(free, free)] = np.linalg.eigh(scaled.T @ scaled)[1].T * sds[free]
-    directions = directions[sds > 0]
-    effects = facility.level(directions) + facility.reporting_line(directions)
-    return directions / np.sqrt(1 + (effects**2).sum(axis=1, keepdims=True) / 10)
+@inner_kernel
+def copy_of(state: State) -> State:
+    """A copy on which to try a proposal."""
+    return State(state.weeks.copy(), state.coefficients.copy(), state.lags.copy())
 
 
-def is_quiet(facility: Facility) -> bool:
-    """Whether there is hardly a case, which leaves the drift free to wander far."""
-    return bool(np.mean(facility.cases > 0) < 0.1)
-
-
-def rounds_of(facility: Facility, design: Design) -> int:
-    """How many rounds of Metropolis steps follow each Pólya-Gamma draw."""
-    if is_quiet(facility):
-        return 6
-    # Where most weeks are busy, a high slope and a persistent drift compete to explain them.
-    rivals = design.link == "log" and np.mean(facility.cases >= _BUSY) > 0.5
-    return 1 + design.order + 2 * int(rivals)
-
-
-def first_weeks(facility: Facility, coefficients: Array, priors: Priors, rng: Generator) -> Weeks:
-    """A random first state, with each week's log-odds near those that its count suggests."""
-    weeks: Weeks = np.zeros(len(facility.cases), WEEK)
-    counted, cases = ~np.isnan(facility.cases), np.nan_to_num(facility.cases)
-    weeks["cases"], weeks["trials"] = cases, counted * (cases + priors.shape)
-    typical = cases + min(0.5, cases.mean() + 0.01)
-    # A quiet facility's zeros only cap the drift. No normal curve is like that, so use none.
-    weeks["approximated"] = cases > 0 if is_quiet(facility) else counted
-    weeks["information"] = weeks["approximated"] * typical * priors.shape / (typical + priors.shape)
-    weeks["linear"] = weeks["information"] * np.log(typical / priors.shape)
-    weeks["busy"] = (cases >= _BUSY) | (facility.signal >= _BUSY)
-    weeks["level"] = facility.level(coefficients)
-    weeks["line"] = facility.reporting_line(coefficients)
-    weeks["noise"] = rng.normal(0, priors.reporting_sd, len(weeks))
-    weeks["log_report"] = log_expit(weeks["line"] + weeks["noise"])
-    suggested = np.log(typical / priors.shape) - weeks["level"] - weeks["log_report"]
-    weeks["drift"] = counted * suggested
-    return weeks
-
-
-def start(design: Design, priors: Priors, rng: Generator) -> Chain:
-    """A random first state."""
-    share = priors.reporting_intercept.sample(seed=rng) if design.general else 0.0
-    facilities, (means, sds) = design.facilities, design.coefficient_priors(priors, share)
-    directions = np.array([directions_of(facility, sds) for facility in facilities])
-    pairs = zip(facilities, directions, strict=True)
-    effects = np.ascontiguousarray(np.hstack([f.level(d) + f.reporting_line(d) for f, d in pairs]))
-    plan = np.array([(f.rows.start, f.rows.stop, rounds_of(f, design)) for f in facilities])
-    coefficients = means + (rng.normal(size=(*directions.shape[:2], 1)) * directions).sum(axis=1)
-    lags = rng.uniform(-0.5, 0.5, (len(facilities), design.order)) / design.order
-    starts = zip(facilities, coefficients, strict=True)
-    weeks = np.concatenate([first_weeks(facility, own, priors, rng) for facility, own in starts])
-    steps = np.full((len(facilities), len(effects) + 3), 2.0)
-    steps[:, LAGS:] = 0.3
-    return Chain(weeks, coefficients, lags, directions, effects, steps, plan)
+@inner_kernel
+def adopt(state: State, trial: State) -> None:
+    """Write a proposal that was accepted over the state."""
+    overwrite(state.weeks, trial.weeks)
+    overwrite(state.coefficients, trial.coefficients)
+    overwrite(state.lags, trial.lags)

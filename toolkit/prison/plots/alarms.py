@@ -1,9 +1,6 @@
 """Figures for choosing the level of wastewater at which to act."""
 
-from collections.abc import Mapping
-
 import numpy as np
-import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
@@ -12,14 +9,25 @@ from toolkit.core.arguments import proportion, whole_number
 from toolkit.core.data.reading import Source
 from toolkit.core.drawing.charts import draw_band
 from toolkit.core.drawing.style import BLACK, BLUE, GREY, PURPLE, RED, as_percent
-from toolkit.core.inference.fit import Fit, require_fit
+from toolkit.core.inference.fit import Fit
 
 from ..analysis import alarms
 from ..design import Design
 from ..inputs import read_samples
-from .panels import WASTEWATER, Drawn, count_axis, panels
+from ..model import Priors
+from .panels import WASTEWATER, Drawn, count_axis, panels, probability_axis
 
+# These are enough for a smooth band, and few enough to draw quickly.
 _CURVES = 400
+_POINTS = 30
+_HURDLES = 64
+
+_LOOKS = {
+    "caught": (BLUE, "o"),
+    "missed": (RED, "v"),
+    "false_alarms": (PURPLE, "X"),
+    "quiet": (GREY, "."),
+}
 
 
 def _log_axis(ax: Axes) -> None:
@@ -27,9 +35,10 @@ def _log_axis(ax: Axes) -> None:
     ax.xaxis.set_minor_formatter(NullFormatter())
 
 
-def plot_thresholds(fit: Fit, *, facility: str | None = None, ax: Axes | None = None) -> Drawn:
+def plot_thresholds(
+    fit: Fit[Priors], *, facility: str | None = None, ax: Axes | None = None
+) -> Drawn:
     """The paper's thresholds against the probability that defines them (Figure E.4)."""
-    require_fit(fit, __name__)
     table = alarms.thresholds(fit)
 
     def draw(ax: Axes, name: str) -> None:
@@ -45,7 +54,7 @@ def plot_thresholds(fit: Fit, *, facility: str | None = None, ax: Axes | None = 
 
 
 def plot_action_level(
-    fit: Fit,
+    fit: Fit[Priors],
     *,
     cases: int = 1,
     probability: float = 0.8,
@@ -57,31 +66,26 @@ def plot_action_level(
 
     The arguments are those of :func:`action_level`, which finds where this curve meets the line.
     """
-    design, probability = Design.of(fit), proportion("probability", probability)
-    hurdles = alarms.hurdles_for(whole_number("cases", cases, 1), fit.priors.shape, 64)
+    design = Design.of(fit)
+    probability = proportion("probability", probability)
+    hurdles = alarms.hurdles_for(cases, fit.priors.shape, _HURDLES)
     facilities = {own.name: own for own in design.facilities}
+    kind = "reported" if reported else "true"
+    noun = "cases" if cases > 1 else "case"
 
     def draw(ax: Axes, name: str) -> None:
         own = facilities[name]
-        base, slope, sd = (
-            values[None, :: max(1, len(values) // _CURVES), None]
-            for values in alarms.typical_week(fit, design, own, reported)
-        )
-        signal = np.linspace(own.signal.min(), own.signal.max(), 30)
-        curves = alarms.chance(hurdles, base + slope * signal, sd)
-        levels = own.centre + own.spread * signal
-        levels = np.exp(levels) if design.link == "log" else levels
-        draw_band(
-            ax,
-            levels,
-            xr.DataArray(curves, dims=("chain", "draw", "level")),
-            label="Median and 95%",
-        )
+        base, slope, sd = alarms.new_week(fit, design, own, reported)
+        stride = max(1, len(base) // _CURVES)
+        some = np.s_[None, ::stride, None]  # as (chain, draw, level)
+        signal = np.linspace(own.signal.min(), own.signal.max(), _POINTS)
+        chances = alarms.chance(hurdles, base[some] + slope[some] * signal, sd[some])
+        curves = xr.DataArray(chances, dims=("chain", "draw", "level"))
+        draw_band(ax, design.wastewater(own, signal), curves, label="Median and 95%")
         ax.axhline(probability, color=BLACK, linestyle="--", linewidth=1, label="Act above")
-        words = f"{cases} {'reported' if reported else 'true'} case{'s' * (cases > 1)}"
-        ax.set(xlabel=WASTEWATER, ylabel=f"P(at least {words})", ylim=(0, 1.02))
-        as_percent(ax.yaxis)
-        if design.link == "log":
+        ax.set(xlabel=WASTEWATER)
+        probability_axis(ax, f"P(at least {cases} {kind} {noun})")
+        if design.options.link == "log":
             _log_axis(ax)
         else:
             ax.locator_params(axis="x", nbins=4)
@@ -91,7 +95,7 @@ def plot_action_level(
 
 def plot_alarms(
     data: Source,
-    threshold: float | Mapping[str, float] | pd.Series,
+    threshold: alarms.Threshold,
     *,
     cases: int = 1,
     facility: str | None = None,
@@ -101,21 +105,25 @@ def plot_alarms(
 
     Non-detects are drawn at the left edge.
     """
-    samples = read_samples(data, None)
-    table, levels = samples.frame, alarms.levels_of(samples, threshold)
+    samples = read_samples(data)
+    table = samples.frame
+    levels = alarms.levels_of(samples, threshold)
     outcomes = alarms.outcomes_of(table, levels, whole_number("cases", cases, 1))
-    looks = {"caught": (BLUE, "o"), "missed": (RED, "v"), "false_alarms": (PURPLE, "X")}
 
     def draw(ax: Axes, name: str) -> None:
         own = table["facility"] == name
-        lowest = table["wastewater"][own & (table["wastewater"] > 0)].min()
-        x = table["wastewater"].clip(lower=1.0 if np.isnan(lowest) else lowest / 2)
-        for outcome, chosen in outcomes.items():
-            colour, marker = looks.get(str(outcome), (GREY, "."))
-            words, shown = str(outcome).replace("_", " ").capitalize(), own & chosen
-            words += f": {shown.sum()}" if facility or own.all() else ""
-            ax.plot(x[shown], table["cases"][shown], marker, color=colour, ms=5, label=words)
-        if 0 < (level := levels[own].iloc[0]) < np.inf:
+        detected = table["wastewater"][own & (table["wastewater"] > 0)]
+        left_edge = 1.0 if detected.empty else detected.min() / 2
+        wastewater = table["wastewater"].clip(lower=left_edge)
+        for outcome, (colour, marker) in _LOOKS.items():
+            shown = own & outcomes[outcome]
+            label = outcome.replace("_", " ").capitalize()
+            if facility or own.all():  # a grid's one legend cannot count for every panel
+                label += f": {shown.sum()}"
+            counts = table["cases"][shown]
+            ax.plot(wastewater[shown], counts, marker, color=colour, markersize=5, label=label)
+        level = levels[own].iloc[0]
+        if 0 < level < np.inf:
             ax.axvline(level, color=BLACK, linestyle="--", linewidth=1)
         ax.axhline(cases - 0.5, color=GREY, linewidth=0.6)
         _log_axis(ax)

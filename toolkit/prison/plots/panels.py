@@ -1,79 +1,94 @@
 """One panel for a facility, or a grid with one for each."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Callable, Iterable
 
 import matplotlib.pyplot as plt
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from toolkit.core.drawing.style import as_dates, axes_or_new, plain
+from toolkit.core.drawing.style import as_dates, as_percent, axes_or_new, plain
 
-Drawn: TypeAlias = Axes | Figure
+from ..weeks import is_dated
+
+Drawn = Axes | Figure
+Draw = Callable[[Axes, str], None]  # draws the facility of that name
 WASTEWATER = "Wastewater (the table's units)"
-_ACROSS = 3
+TWIN = "twin"  # the label of axes that give a panel its second y axis
 
 
-def check_facility(facility: Any, names: Sequence[str]) -> str:
-    """Return a facility's name, or say which there are."""
-    if str(facility) not in names:
-        raise ValueError(f"There is no facility {facility!r}. There are: {', '.join(names)}.")
-    return str(facility)
-
-
-def panels(
-    names: Any, facility: str | None, ax: Axes | None, draw: Callable[[Axes, str], None]
-) -> Drawn:
+def panels(facilities: Iterable[str], facility: str | None, ax: Axes | None, draw: Draw) -> Drawn:
     """Call ``draw(ax, name)`` for the one facility that is meant, or else for all in a grid."""
-    names = list(dict.fromkeys(map(str, names)))
+    names = list(dict.fromkeys(facilities))  # in order, and each once
     if facility is not None:
-        names = [check_facility(facility, names)]
+        if str(facility) not in names:
+            raise ValueError(f"There is no facility {facility!r}. There are: {', '.join(names)}.")
+        names = [str(facility)]
     if len(names) == 1:
-        ax = axes_or_new(ax, (7.5, 3.2))
-        draw(ax, names[0])
-        ax.set_title(plain(names[0]), loc="left")
-        if (key := _key(ax))[0]:
-            look: dict[str, Any] = {"borderaxespad": 0.1, "columnspacing": 1, "handletextpad": 0.4}
-            ax.legend(*key, loc="lower right", bbox_to_anchor=(1, 1), ncols=4, **look)
-        return ax
+        return _one_panel(names[0], axes_or_new(ax, (7.5, 3.2)), draw)
     if ax is not None:
         raise ValueError(f"One set of axes holds one facility. Add facility={names[0]!r}, say.")
-    across = 2 if len(names) in (2, 4) else _ACROSS
+    return _grid(names, draw)
+
+
+def _one_panel(name: str, ax: Axes, draw: Draw) -> Axes:
+    draw(ax, name)
+    ax.set_title(plain(name), loc="left")
+    handles, labels = _legend_entries(ax)
+    if handles:
+        ax.legend(
+            handles,
+            labels,
+            loc="lower right",
+            bbox_to_anchor=(1, 1),
+            ncols=4,
+            borderaxespad=0.1,
+            columnspacing=1,
+            handletextpad=0.4,
+        )
+    return ax
+
+
+def _grid(names: list[str], draw: Draw) -> Figure:
+    """A panel for each facility. They share one legend, and one label for each axis."""
+    across = 2 if len(names) in (2, 4) else 3
     down = math.ceil(len(names) / across)
     figure = plt.figure(figsize=(10, 1 + 1.9 * down), layout="constrained")
     axes = [figure.add_subplot(down, across, number + 1) for number in range(len(names))]
     for panel, name in zip(axes, names, strict=True):
         draw(panel, name)
         panel.set_title(plain(name), loc="left")
-    figure.supxlabel(axes[0].get_xlabel(), size="medium")
-    figure.supylabel(axes[0].get_ylabel(), size="medium")
-    if (key := _key(axes[0]))[0]:
-        figure.legend(*key, loc="outside upper center", ncols=4)
+    first = axes[0]
+    figure.supxlabel(first.get_xlabel(), size="medium")
+    figure.supylabel(first.get_ylabel(), size="medium")
+    handles, labels = _legend_entries(first)
+    if handles:
+        figure.legend(handles, labels, loc="outside upper center", ncols=4)
     for panel in figure.axes:
         panel.set(xlabel="", ylabel="")
         panel.tick_params(labelsize="small")
     return figure
 
 
-def _key(ax: Axes) -> tuple[list[Any], list[str]]:
+def _legend_entries(ax: Axes) -> tuple[list[Artist], list[str]]:
     """The legend entries of these axes and of their twin, if they have one."""
-    siblings = ax.get_shared_x_axes().get_siblings(ax)
-    twins = [other for other in siblings if other is not ax and other.get_label() == "twin"]
     handles, labels = ax.get_legend_handles_labels()
-    for twin in twins:
-        if twin.get_subplotspec() == ax.get_subplotspec():
-            more = twin.get_legend_handles_labels()
-            handles, labels = handles + more[0], labels + more[1]
+    for other in ax.get_shared_x_axes().get_siblings(ax):
+        same_place = other is not ax and other.get_subplotspec() == ax.get_subplotspec()
+        if same_place and other.get_label() == TWIN:
+            more_handles, more_labels = other.get_legend_handles_labels()
+            handles += more_handles
+            labels += more_labels
     return handles, labels
 
 
 def week_axis(ax: Axes, weeks: pd.Series) -> None:
     """Mark the x axis in weeks or in dates."""
     ax.set_xlabel("Week")
-    if weeks.dtype.kind == "M":
+    if is_dated(weeks):
         as_dates(ax.xaxis, 2, 7)
     else:
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
@@ -84,3 +99,9 @@ def count_axis(ax: Axes, label: str = "Cases in the week") -> None:
     ax.set_yscale("symlog", linthresh=1, linscale=0.4)
     ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.6g}"))
     ax.set(ylabel=label, ylim=(-0.3, 1.5 * max(ax.dataLim.y1, 1)))
+
+
+def probability_axis(ax: Axes, label: str) -> None:
+    """A y axis from 0 to 100%, with room for a line along the top."""
+    ax.set(ylabel=label, ylim=(0, 1.02))
+    as_percent(ax.yaxis)

@@ -5,7 +5,6 @@ is a figure with a panel for each.
 """
 
 from itertools import pairwise
-from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -15,7 +14,7 @@ from toolkit.core.arguments import one_of, proportion
 from toolkit.core.data.reading import Source
 from toolkit.core.drawing.charts import draw_band
 from toolkit.core.drawing.diagram import Node, draw_diagram
-from toolkit.core.drawing.style import GREEN, OBSERVED, PURPLE, RED, TRUTH, as_percent
+from toolkit.core.drawing.style import GREEN, OBSERVED, PURPLE, RED, TRUTH
 from toolkit.core.inference.fit import Fit, require_fit
 from toolkit.core.inference.results import require_dataset, true_values
 from toolkit.core.inference.traces import plot_trace
@@ -23,9 +22,10 @@ from toolkit.core.intervals import interval
 
 from ..analysis.predictive import posterior_predictive
 from ..inputs import read_samples
-from .panels import WASTEWATER, Drawn, count_axis, panels, week_axis
+from ..model import Priors
+from .panels import TWIN, WASTEWATER, Drawn, count_axis, panels, probability_axis, week_axis
 
-_DOTS: dict[str, Any] = {"marker": "o", "markersize": 3, "linestyle": "", "zorder": 3}
+_WEEKS_BEFORE_FORECAST = 52  # a year
 
 
 def _rows(table: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -33,16 +33,14 @@ def _rows(table: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def _own(draws: xr.DataArray, rows: pd.DataFrame) -> xr.DataArray:
+    """The draws for these rows, which are all of one facility."""
     return draws.sel(facility=rows["facility"].iloc[0]).sel(week=rows["week"].to_numpy())
 
 
-def _names(fit: Fit) -> pd.Series:
-    require_fit(fit, __name__)
-    return fit.data["facility"]
-
-
 def _draw_reported(ax: Axes, rows: pd.DataFrame) -> None:
-    ax.plot(rows["week"], rows["cases"], color=OBSERVED, label="Reported", **_DOTS)
+    ax.plot(
+        rows["week"], rows["cases"], "o", color=OBSERVED, markersize=3, zorder=3, label="Reported"
+    )
     count_axis(ax)
     week_axis(ax, rows["week"])
 
@@ -50,11 +48,18 @@ def _draw_reported(ax: Axes, rows: pd.DataFrame) -> None:
 def _draw_case_bars(ax: Axes, rows: pd.DataFrame) -> None:
     """Reported cases on a second y axis, behind whatever is on the first."""
     twin = ax.twinx()
-    twin.set_label("twin")
-    look: dict[str, Any] = {"color": OBSERVED, "alpha": 0.6, "linewidth": 0, "step": "mid"}
-    twin.fill_between(rows["week"], rows["cases"], label="Reported cases (right)", **look)
+    twin.set_label(TWIN)
+    twin.fill_between(
+        rows["week"],
+        rows["cases"],
+        step="mid",
+        color=OBSERVED,
+        alpha=0.6,
+        linewidth=0,
+        label="Reported cases (right)",
+    )
     twin.set(ylabel="Reported cases", ylim=(0, 1.05 * max(1, rows["cases"].max())))
-    twin.yaxis.get_major_locator().set_params(integer=True, nbins=4)  # type: ignore[call-arg]
+    twin.locator_params(axis="y", integer=True, nbins=4)
     twin.spines["right"].set_visible(True)
     ax.set_zorder(twin.get_zorder() + 1)
     ax.patch.set_visible(False)
@@ -62,7 +67,7 @@ def _draw_case_bars(ax: Axes, rows: pd.DataFrame) -> None:
 
 
 def plot_data(
-    data: Fit | Source,
+    data: Fit[Priors] | Source,
     *,
     facility: str | None = None,
     probability: float | None = None,
@@ -79,7 +84,7 @@ def plot_data(
     """
     if isinstance(data, Fit) or probability is not None:
         require_fit(data, __name__)
-    table = data.data if isinstance(data, Fit) else read_samples(data, None).frame
+    table = data.data if isinstance(data, Fit) else read_samples(data).frame
 
     def draw(ax: Axes, place: str) -> None:
         rows = _rows(table, place)
@@ -87,8 +92,8 @@ def plot_data(
         if isinstance(data, Fit) and probability is not None:
             p_case = _own(data.posterior["p_case"], rows).mean(("chain", "draw")).to_numpy()
             high = rows[p_case >= proportion("probability", probability)]
-            words = f"p ≥ {probability:.0%}"
-            ax.plot(high["week"], high["wastewater"], "o", color=RED, mfc="none", label=words)
+            label = f"p ≥ {probability:.0%}"
+            ax.plot(high["week"], high["wastewater"], "o", color=RED, mfc="none", label=label)
         ax.set(ylabel=WASTEWATER, ylim=(0, None))
         _draw_case_bars(ax, rows)
 
@@ -96,10 +101,10 @@ def plot_data(
 
 
 def plot_probability(
-    fit: Fit, name: str = "p_case", *, facility: str | None = None, ax: Axes | None = None
+    fit: Fit[Priors], name: str = "p_case", *, facility: str | None = None, ax: Axes | None = None
 ) -> Drawn:
     """``"p_case"`` or ``"p_report"`` over time, with the reported cases (Figures A.2 and A.3)."""
-    names = _names(fit)
+    require_fit(fit, __name__)
     first = "P(at least one case)" if fit.priors.shape == 1 else "Negative binomial probability"
     labels = {"p_case": first, "p_report": "P(a case is reported)"}
     one_of("name", name, labels)
@@ -107,21 +112,21 @@ def plot_probability(
     def draw(ax: Axes, place: str) -> None:
         rows = _rows(fit.data, place)
         draw_band(ax, rows["week"], _own(fit.posterior[name], rows), label="Median and 95%")
-        ax.set(ylabel=labels[name], ylim=(0, 1.02))
-        as_percent(ax.yaxis)
+        probability_axis(ax, labels[name])
         _draw_case_bars(ax, rows)
 
-    return panels(names, facility, ax, draw)
+    return panels(fit.data["facility"], facility, ax, draw)
 
 
 def plot_cases(
-    fit: Fit,
+    fit: Fit[Priors],
     *,
     truth: xr.Dataset | None = None,
     facility: str | None = None,
     ax: Axes | None = None,
 ) -> Drawn:
     """Estimated and reported cases over time; for simulated data, the ``truth`` as well."""
+    require_fit(fit, __name__)
 
     def draw(ax: Axes, place: str) -> None:
         rows = _rows(fit.data, place)
@@ -132,23 +137,26 @@ def plot_cases(
             ax.plot(rows["week"], real[0], "_", color=TRUTH, label="Truth", zorder=4)
         _draw_reported(ax, rows)
 
-    return panels(_names(fit), facility, ax, draw)
+    return panels(fit.data["facility"], facility, ax, draw)
 
 
-def plot_predictive(fit: Fit, *, facility: str | None = None, ax: Axes | None = None) -> Drawn:
+def plot_predictive(
+    fit: Fit[Priors], *, facility: str | None = None, ax: Axes | None = None
+) -> Drawn:
     """Reported cases against those that the fitted model predicts for the same weeks."""
-    predicted = posterior_predictive(fit, seed=getattr(fit, "seed", None))["cases"]
+    require_fit(fit, __name__)
+    predicted = posterior_predictive(fit, seed=fit.seed)["cases"]
 
     def draw(ax: Axes, place: str) -> None:
         rows = _rows(fit.data, place)
         draw_band(ax, rows["week"], _own(predicted, rows), label="Predicted: median and 95%")
         _draw_reported(ax, rows)
 
-    return panels(_names(fit), facility, ax, draw)
+    return panels(fit.data["facility"], facility, ax, draw)
 
 
 def plot_forecast(
-    fit: Fit,
+    fit: Fit[Priors],
     forecast: xr.Dataset,
     name: str = "cases",
     *,
@@ -170,10 +178,10 @@ def plot_forecast(
     require_fit(fit, __name__)
     require_dataset("forecast", forecast, ["cases", "week"], "the result of forecast(...)")
     one_of("name", name, forecast.data_vars)
-    later = fit.data[:0] if observed is None else read_samples(observed, None).frame
+    later = fit.data[:0] if observed is None else read_samples(observed).frame
 
     def draw(ax: Axes, place: str) -> None:
-        rows = _rows(fit.data, place).tail(52)
+        rows = _rows(fit.data, place).tail(_WEEKS_BEFORE_FORECAST)
         if name in fit.posterior:
             draw_band(ax, rows["week"], _own(fit.posterior[name], rows), label="Fitted")
         ahead = forecast[name].sel(facility=place).dropna("week")
@@ -186,15 +194,14 @@ def plot_forecast(
             _draw_reported(ax, rows)
         else:
             words = "P(at least one case)" if name == "p_case" else "P(a case is reported)"
-            ax.set(ylabel=words, ylim=(0, 1.02))
-            as_percent(ax.yaxis)
+            probability_axis(ax, words)
             _draw_case_bars(ax, rows)
 
     return panels(forecast["facility"].to_numpy(), facility, ax, draw)
 
 
 def plot_traces(
-    fit: Fit,
+    fit: Fit[Priors],
     name: str = "persistence",
     *,
     facility: str | None = None,
@@ -207,13 +214,16 @@ def plot_traces(
     name
         A row of the summary without its facility: ``"slope"``, ``"reporting_effect[occupancy]"``.
     """
+    require_fit(fit, __name__)
     variable, _, rest = name.partition("[")
 
     def draw(ax: Axes, place: str) -> None:
-        plot_trace(fit, f"{variable}[{place}, {rest}" if rest else f"{variable}[{place}]", ax=ax)
-        ax.set_ylabel(ax.get_ylabel().partition("[")[0].capitalize())
+        row = f"{variable}[{place}, {rest}" if rest else f"{variable}[{place}]"
+        plot_trace(fit, row, ax=ax)
+        without_place, _, _ = ax.get_ylabel().partition("[")
+        ax.set_ylabel(without_place.capitalize())
 
-    return panels(_names(fit), facility, ax, draw)
+    return panels(fit.data["facility"], facility, ax, draw)
 
 
 def plot_diagram(*, ax: Axes | None = None) -> Axes:
@@ -237,4 +247,5 @@ def plot_diagram(*, ax: Axes | None = None) -> Axes:
         ["wastewater", "p_case"],
         ["effects", "p_report"],
     ]
-    return draw_diagram(nodes, [pair for path in paths for pair in pairwise(path)], ax, (8, 4))
+    arrows = [arrow for path in paths for arrow in pairwise(path)]
+    return draw_diagram(nodes, arrows, ax, (8, 4))
