@@ -114,5 +114,5 @@ def draw_weeks(
         drawn = draw_week(priors.shape, facility.level(own) + drift, report_odds, rng)
         drawn["drift"] = drift
         for name in names:
-            weekly[name][:, :, number, design.span(facility)] = drawn[name]
+            weekly[name][:, :, number, facility.span] = drawn[name]
     return design.label(coefficients, persistence, weekly)

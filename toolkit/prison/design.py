@@ -52,8 +52,8 @@ class Facility:
 
     Attributes
     ----------
-    rows
-        Its place in the table.
+    rows, span
+        Its place in the table, and the place of its weeks among those of all facilities.
     fitted
         How many of its weeks are fitted. Any after those are to be forecast.
     cases
@@ -66,6 +66,7 @@ class Facility:
 
     name: str
     rows: slice
+    span: slice
     fitted: int
     weeks: pd.Index
     cases: Array
@@ -104,7 +105,40 @@ class Design:
         self.facilities = []
         for name, rows in self.table.groupby("facility", sort=False):
             fitted_weeks = fitted[str(name)] if fitted else len(rows)
-            self.facilities.append(_facility(str(name), rows, fitted_weeks, options))
+            self.facilities.append(self._facility(str(name), rows, fitted_weeks))
+
+    def _facility(self, name: str, rows: pd.DataFrame, fitted: int) -> Facility:
+        """Work out a facility's signal and covariates. Its fitted weeks set their scales."""
+        options = self.options
+        filled = rows.ffill().bfill()
+        signal = filled["wastewater"].to_numpy(dtype=float)
+        covariates = np.empty((len(rows), len(options.covariates)))
+        for position, covariate in enumerate(options.covariates):
+            covariates[:, position] = _covariate(filled, covariate)
+        centre = 0.0
+        spread = 1 / options.signal_scale
+        if options.link == "log":
+            seen = signal[:fitted]
+            non_detect = seen[seen > 0].min() / 2
+            signal = np.log(np.where(signal > 0, signal, non_detect))
+            centre = signal[:fitted].mean()
+            spread = float(_sd_or_one(signal[:fitted]))
+            centred = covariates - covariates[:fitted].mean(axis=0)
+            standardised = centred / _sd_or_one(covariates[:fitted])
+            covariates = np.column_stack([np.ones(len(rows)), standardised])
+        first = self.weeks.get_loc(rows["week"].iloc[0])
+        return Facility(
+            name=name,
+            rows=slice(rows.index[0], rows.index[-1] + 1),
+            span=slice(first, first + len(rows)),
+            fitted=fitted,
+            weeks=pd.Index(rows["week"]),
+            cases=rows["cases"].to_numpy(dtype=float),
+            signal=(signal - centre) / spread,
+            covariates=covariates,
+            centre=centre,
+            spread=spread,
+        )
 
     @classmethod
     def of(cls, fit: Fit) -> Self:
@@ -119,15 +153,7 @@ class Design:
 
     def blank(self, chains: int, draws: int) -> Array:
         """A (chain, draw, facility, week) array to fill in. Weeks outside a record stay NaN."""
-        size = (chains, draws, len(self.facilities), len(self.weeks))
-        if len(self.table) == len(self.facilities) * len(self.weeks):
-            return np.zeros(size)  # which is quicker, and every cell will be filled
-        return np.full(size, np.nan)
-
-    def span(self, facility: Facility) -> slice:
-        """Where a facility's weeks lie among all the weeks."""
-        first = int(self.weeks.searchsorted(facility.weeks[0]))
-        return slice(first, first + len(facility.weeks))
+        return np.full((chains, draws, len(self.facilities), len(self.weeks)), np.nan)
 
     def label(
         self, coefficients: Array, persistence: Array, weekly: Mapping[str, Array]
@@ -184,37 +210,6 @@ class Design:
         if self.options.link == "log":
             return np.exp(unscaled)
         return np.maximum(unscaled, 0)
-
-
-def _facility(name: str, rows: pd.DataFrame, fitted: int, options: Options) -> Facility:
-    """Work out a facility's signal and covariates. Its first ``fitted`` weeks set their scales."""
-    filled = rows.ffill().bfill()
-    signal = filled["wastewater"].to_numpy(dtype=float)
-    covariates = np.empty((len(rows), len(options.covariates)))
-    for position, covariate in enumerate(options.covariates):
-        covariates[:, position] = _covariate(filled, covariate)
-    centre = 0.0
-    spread = 1 / options.signal_scale
-    if options.link == "log":
-        seen = signal[:fitted]
-        non_detect = seen[seen > 0].min() / 2
-        signal = np.log(np.where(signal > 0, signal, non_detect))
-        centre = signal[:fitted].mean()
-        spread = float(_sd_or_one(signal[:fitted]))
-        centred = covariates - covariates[:fitted].mean(axis=0)
-        standardised = centred / _sd_or_one(covariates[:fitted])
-        covariates = np.column_stack([np.ones(len(rows)), standardised])
-    return Facility(
-        name=name,
-        rows=slice(rows.index[0], rows.index[-1] + 1),
-        fitted=fitted,
-        weeks=pd.Index(rows["week"]),
-        cases=rows["cases"].to_numpy(dtype=float),
-        signal=(signal - centre) / spread,
-        covariates=covariates,
-        centre=centre,
-        spread=spread,
-    )
 
 
 def _covariate(rows: pd.DataFrame, name: str) -> pd.Series:

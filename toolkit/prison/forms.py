@@ -76,7 +76,7 @@ class Paper(Form[Priors, Options]):
             for number, facility in enumerate(design.facilities):
                 rows = facility.rows
                 log_odds = facility.level(kept.coefficients[:, number]) + drift[:, rows]
-                cells = np.s_[chain, :, number, design.span(facility)]
+                cells = np.s_[chain, :, number, facility.span]
                 weekly["drift"][cells] = drift[:, rows]
                 weekly["p_case"][cells] = expit(log_odds)
                 weekly["p_report"][cells] = expit(report_odds[:, rows])
@@ -102,7 +102,7 @@ class Paper(Form[Priors, Options]):
         highest = residents / (residents + prepared.priors.shape)  # the mean count is everyone
         beyond = np.zeros(len(residents), dtype=bool)
         for number, facility in enumerate(design.facilities):
-            above = p_case[:, :, number, design.span(facility)] > highest[facility.rows]
+            above = p_case[:, :, number, facility.span] > highest[facility.rows]
             beyond[facility.rows] = above.mean(axis=(0, 1)) > 0.5
         if beyond.any():
             note = (

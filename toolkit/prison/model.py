@@ -192,7 +192,7 @@ def log_density(
         if not is_stationary(persistence):
             return -np.inf
         total += priors.persistence.logpdf(persistence).sum()
-        drift = parameters["drift"][s, design.span(facility)]
+        drift = parameters["drift"][s, facility.span]
         carried_over = lagged(drift, order) @ persistence
         total += stats.norm.logpdf(drift, carried_over, priors.drift_sd).sum()
 
@@ -218,7 +218,7 @@ def log_density(
         if options.covariates:
             total += priors.reporting_effect.logpdf(parameters["reporting_effect"][s]).sum()
             effects = np.append(effects, parameters["reporting_effect"][s])
-        p_report = parameters["p_report"][s, design.span(facility)]
+        p_report = parameters["p_report"][s, facility.span]
         total += logit_normal(p_report, facility.covariates @ effects, priors.reporting_sd).sum()
 
         # The reported cases are negative binomial, in each week that has a count.

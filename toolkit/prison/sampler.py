@@ -51,7 +51,6 @@ from .counts import draw_count, draw_missed
 from .design import INTERCEPT, SLOPE, Design, Draws
 from .kernels.density import (
     count_log_likelihood,
-    lags_are_stationary,
     log_posterior,
     log_prior_of_lags,
     refresh_innovations,
@@ -65,7 +64,7 @@ from .kernels.precision import (
     set_drift,
     whiten_drift,
 )
-from .kernels.state import Chain, Records, Setup, State, adopt, copy_of, state_of
+from .kernels.state import Chain, Records, Setup, State, adopt, copy_of
 from .kernels.tuning import adapt_approximation, approximate_factor, start
 from .model import Priors
 
@@ -109,7 +108,8 @@ def sweep(chain: Chain, setup: Setup, gain: float, rng: Generator) -> None:
 def update_facilities(chain: Chain, setup: Setup, gain: float, rng: Generator) -> None:
     """The rest of the sweep. Facilities share no parameter here, so each has its turn."""
     for facility, plan in enumerate(chain.plans):
-        state = state_of(chain, facility)
+        weeks = chain.weeks[plan.first : plan.stop]
+        state = State(weeks, chain.coefficients[facility], chain.lags[facility])
         directions = chain.directions[facility]
         shifts = chain.shifts[:, plan.first : plan.stop]
         steps = chain.steps[facility]
@@ -120,7 +120,7 @@ def update_facilities(chain: Chain, setup: Setup, gain: float, rng: Generator) -
 
         for _ in range(plan.rounds):
             # 3. Each week's reporting noise.
-            independence_update_of_noise(state.weeks, setup, rng)
+            independence_update_of_noise(weeks, setup, rng)
 
             # 4. The drift and noise of each week that has several cases.
             update_busy_weeks(state, setup, rng)
@@ -134,7 +134,7 @@ def update_facilities(chain: Chain, setup: Setup, gain: float, rng: Generator) -
             #    and the next use a normal approximation to each week's likelihood, which warm-up
             #    learns. A poor one costs speed, but not accuracy.
             if gain > 0.0:
-                adapt_approximation(state.weeks, gain / (_SLOWER_LEARNING * plan.rounds))
+                adapt_approximation(weeks, gain / (_SLOWER_LEARNING * plan.rounds))
             noncentred_update(state, directions, shifts, steps, plan, gain, setup, rng)
 
             # 7. The whole drift again.
@@ -382,11 +382,9 @@ def accept_with_drift(
 
     The result says whether the state moved, and gives the log target where it now is.
     """
-    new_log_target = -math.inf
-    if lags_are_stationary(trial.lags):
-        factor = approximate_factor(trial, setup)
-        set_drift(trial, factor, normals)
-        new_log_target = log_posterior(trial, setup) + log_jacobian(factor)
+    factor = approximate_factor(trial, setup)
+    set_drift(trial, factor, normals)
+    new_log_target = log_posterior(trial, setup) + log_jacobian(factor)
     if accept(new_log_target - log_target, rng):
         adopt(state, trial)
         return True, new_log_target

@@ -5,7 +5,7 @@ from scipy.special import expit
 from tests.models.kernel_views import log_jacobian
 from toolkit.prison.design import Design
 from toolkit.prison.kernels import density
-from toolkit.prison.kernels.state import state_of
+from toolkit.prison.kernels.state import State
 from toolkit.prison.kernels.tuning import start
 
 
@@ -20,16 +20,16 @@ def view(fit, rng):
     drift = design.blank(1, 1)
     p_report = design.blank(1, 1)
     for number, facility in enumerate(design.facilities):
-        state = state_of(chain, number)
-        weeks = state.weeks
+        weeks = chain.weeks[facility.rows]
+        state = State(weeks, chain.coefficients[number], chain.lags[number])
         weeks["drift"] += rng.normal(size=len(weeks))
         density.refresh_reporting(weeks)
         density.refresh_innovations(weeks, state.lags)
         density.refresh_likelihoods(weeks)
         total += density.log_posterior(state, setup)
         total -= log_jacobian(lambda noise, at=weeks["line"]: expit(at + noise), weeks["noise"])
-        drift[..., number, design.span(facility)] = weeks["drift"]
-        p_report[..., number, design.span(facility)] = expit(weeks["line"] + weeks["noise"])
+        drift[..., number, facility.span] = weeks["drift"]
+        p_report[..., number, facility.span] = expit(weeks["line"] + weeks["noise"])
     # The density reads neither of the last two, which are here only to be totalled.
     weekly = {"drift": drift, "p_report": p_report, "true_cases": drift, "p_case": drift}
     draws = design.label(chain.coefficients[None, None], chain.lags[None, None], weekly)

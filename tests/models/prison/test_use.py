@@ -146,7 +146,7 @@ def test_the_likelihood_and_the_predictions_are_thinned_negative_binomials(quick
     assert_within_error(((predicted - counts.mean()) / counts.std()).mean(), predicted.size**-0.5)
 
 
-def test_every_figure_draws_an_untidy_fit(quick, untidy):
+def test_every_figure_has_a_named_panel_for_each_facility_of_an_untidy_fit(quick, untidy):
     fit = quick(untidy, link="log", reporting=["occupancy"])
     new = untidy.groupby("facility").head(1).assign(week=pd.Timestamp("2022-03-27"))
     ahead = prison.forecast(fit, new, seed=1)
@@ -164,6 +164,44 @@ def test_every_figure_draws_an_untidy_fit(quick, untidy):
         plt.close(figure)
 
 
+def lines_of(ax):
+    """The points of each line, by its label."""
+    return {line.get_label(): line.get_xydata().tolist() for line in ax.lines}
+
+
+def test_the_figure_of_alarms_puts_each_week_under_its_outcome():
+    weeks = {"cases": [0, 3, 0, 1, 5], "wastewater": [0, 5, 4, 2, 4]}
+    ax = prison.plot_alarms(pd.DataFrame({"facility": "A", "week": range(5), **weeks}), 4)
+    lines = lines_of(ax)
+    assert lines["Caught: 2"] == [[5, 3], [4, 5]]
+    assert lines["Missed: 1"] == [[2, 1]]
+    assert lines["False alarms: 1"] == [[4, 0]]
+    assert lines["Quiet: 1"] == [[1, 0]]  # a non-detect, at half the lowest level
+    plt.close("all")
+
+
+def test_the_figures_of_thresholds_and_traces_show_the_facility_that_was_asked_for(fitted):
+    table = prison.thresholds(fitted).xs("B", level="facility")
+    lines = lines_of(prison.plot_thresholds(fitted, facility="B"))
+    for statistic in ("minimum", "median", "mean"):
+        np.testing.assert_array_equal(lines[statistic.capitalize()], table[statistic].reset_index())
+    ax = prison.plot_traces(fitted, "slope", facility="B")
+    chains = [line.get_ydata() for line in ax.lines]
+    np.testing.assert_array_equal(chains, fitted.posterior["slope"].sel(facility="B"))
+    plt.close("all")
+
+
+def test_the_figure_of_the_data_has_both_series_in_its_legend(data):
+    ax = prison.plot_data(data, facility="B")
+    rows = data.query("facility == 'B'")
+    assert lines_of(ax)["Wastewater"] == rows[["week", "wastewater"]].to_numpy().tolist()
+    (bars,) = ax.figure.axes[1].collections
+    assert set(bars.get_paths()[0].vertices[:, 1]) == {0, *rows["cases"]}
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert labels == ["Wastewater", "Reported cases (right)"]
+    plt.close("all")
+
+
 def test_a_figure_of_one_facility_shows_its_numbers(simulated, fitted):
     _, (left, right) = plt.subplots(1, 2)
     assert prison.plot_cases(fitted, truth=simulated.truth, facility="B", ax=left) is left
@@ -176,7 +214,8 @@ def test_a_figure_of_one_facility_shows_its_numbers(simulated, fitted):
         prison.plot_cases(fitted, facility="Z")
     with pytest.raises(ValueError, match="holds one facility"):
         prison.plot_cases(fitted, ax=left)
-    assert len(prison.plot_diagram().texts) > 10
+    words = {text.get_text().partition("\n")[0] for text in prison.plot_diagram().texts}
+    assert {"Wastewater", "Drift", "True cases", "Reported cases"} <= words
     plt.close("all")
 
 

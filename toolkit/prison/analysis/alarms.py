@@ -187,7 +187,7 @@ def action_level(
 def new_week(fit: Fit[Priors], design: Design, facility: Facility, reported: bool) -> NewWeek:
     """What a fit expects of a week of which only the wastewater is known, with chains pooled."""
     coefficients = design.coefficients(fit.posterior, facility)
-    hidden = hidden_part(fit, design, facility, flag("reported", reported))
+    hidden = hidden_part(fit, facility, flag("reported", reported))
     base = coefficients[..., INTERCEPT] + hidden.mean(axis=-1)
     sd = np.maximum(hidden.std(axis=-1), _LEAST_SD)
     return NewWeek(base.ravel(), coefficients[..., SLOPE].ravel(), sd.ravel())

@@ -14,9 +14,9 @@ from ..model import Priors, log_probability
 _LEAST_SHARE = np.finfo(float).tiny  # so that its log is finite
 
 
-def hidden_part(fit: Fit[Priors], design: Design, facility: Facility, reported: bool) -> Array:
+def hidden_part(fit: Fit[Priors], facility: Facility, reported: bool) -> Array:
     """The log-odds of the true (or reported) cases less the level, as (chain, draw, week)."""
-    own = fit.posterior.sel(facility=facility.name).isel(week=design.span(facility))
+    own = fit.posterior.sel(facility=facility.name).isel(week=facility.span)
     drift = own["drift"].to_numpy()
     if not reported:
         return drift
@@ -25,7 +25,7 @@ def hidden_part(fit: Fit[Priors], design: Design, facility: Facility, reported: 
 
 def _reported_log_odds(fit: Fit[Priors], design: Design, facility: Facility) -> Array:
     level = facility.level(design.coefficients(fit.posterior, facility))
-    return level + hidden_part(fit, design, facility, reported=True)
+    return level + hidden_part(fit, facility, reported=True)
 
 
 def posterior_predictive(fit: Fit[Priors], *, seed: int | None = None) -> xr.Dataset:
@@ -35,7 +35,7 @@ def posterior_predictive(fit: Fit[Priors], *, seed: int | None = None) -> xr.Dat
     cases = xr.full_like(fit.posterior["drift"], np.nan)
     for number, facility in enumerate(design.facilities):
         drawn = draw_count(fit.priors.shape, _reported_log_odds(fit, design, facility), rng)
-        cases.data[:, :, number, design.span(facility)] = drawn
+        cases.data[:, :, number, facility.span] = drawn
     return xr.Dataset({"cases": cases})
 
 
@@ -46,5 +46,5 @@ def log_likelihood(fit: Fit[Priors]) -> xr.DataArray:
     for number, facility in enumerate(design.facilities):
         log_odds = _reported_log_odds(fit, design, facility)
         weekly = log_probability(facility.cases, fit.priors.shape, log_odds)
-        result.data[:, :, number, design.span(facility)] = weekly
+        result.data[:, :, number, facility.span] = weekly
     return result

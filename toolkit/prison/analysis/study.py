@@ -21,7 +21,7 @@ from .alarms import thresholds
 def _one_fit(
     data: pd.DataFrame,
     arguments: dict[str, object],
-    variances: dict[str, float],
+    variances: tuple[float, float],
     probability: float,
     seed: int,
 ) -> pd.DataFrame:
@@ -29,10 +29,9 @@ def _one_fit(
     fit = MODEL.fit(data, **arguments, seed=seed, progress=False)
     table = thresholds(fit, probabilities=[probability]).droplevel("probability")
     table["total_cases"] = fit.posterior["total_cases"].median(("chain", "draw")).to_series()
-    table = table.assign(converged=fit.converged).reset_index()
-    for position, (name, variance) in enumerate(variances.items()):
-        table.insert(position, f"{name}_variance", variance)
-    return table
+    table["converged"] = fit.converged
+    names = ["persistence_variance", "reporting_effect_variance"]
+    return pd.concat({variances: table}, names=names).reset_index()
 
 
 def threshold_grid(
@@ -80,7 +79,7 @@ def threshold_grid(
             "data": fit.data,
             "probability": probability,
             "arguments": refit_arguments(fit, varied),
-            "variances": {"persistence": of_persistence, "reporting_effect": of_effects},
+            "variances": (of_persistence, of_effects),
         }
         cases.append(case)
     return run_study(_one_fit, cases, seed=seed, jobs=jobs, resume=resume, progress=progress)

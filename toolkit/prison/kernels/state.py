@@ -75,19 +75,11 @@ class Chain(NamedTuple):
 
 
 class State(NamedTuple):
-    """One facility's part of those unknowns."""
+    """One facility's part of those unknowns. Its arrays are views of the chain's, or a copy."""
 
     weeks: Records
     coefficients: Array
     lags: Array
-
-
-@inner_kernel
-def state_of(chain: Chain, facility: int) -> State:
-    """A view of one facility. A change to it is a change to the chain."""
-    plan = chain.plans[facility]
-    weeks = chain.weeks[plan.first : plan.stop]
-    return State(weeks, chain.coefficients[facility], chain.lags[facility])
 
 
 @inner_kernel

@@ -41,14 +41,13 @@ def start(
 
     weeks = np.zeros(len(design.table), WEEK)
     shifts = np.empty((directions.shape[1], len(weeks)))
-    plans = np.full(len(facilities), _FIRST_STEP, PLAN)
+    plans = np.empty(len(facilities), PLAN)
     for number, facility in enumerate(facilities):
         rows = facility.rows
         _start_weeks(weeks[rows], facility, coefficients[number], priors, rng)
         shifts[:, rows] = _shifts(facility, directions[number])
-        plans[number].first = rows.start
-        plans[number].stop = rows.stop
-        plans[number].rounds = _rounds(facility, design.options)
+        rounds = _rounds(facility, design.options)
+        plans[number] = (rows.start, rows.stop, rounds, _FIRST_STEP, _FIRST_STEP, _FIRST_STEP)
     steps = np.full(distances.shape, _FIRST_DIRECTION_STEP)
 
     setup = Setup(

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable
 
 import matplotlib.pyplot as plt
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -17,7 +16,6 @@ from ..weeks import is_dated
 Drawn = Axes | Figure
 Draw = Callable[[Axes, str], None]  # draws the facility of that name
 WASTEWATER = "Wastewater (the table's units)"
-TWIN = "twin"  # the label of axes that give a panel its second y axis
 
 
 def panels(facilities: Iterable[str], facility: str | None, ax: Axes | None, draw: Draw) -> Drawn:
@@ -37,7 +35,7 @@ def panels(facilities: Iterable[str], facility: str | None, ax: Axes | None, dra
 def _one_panel(name: str, ax: Axes, draw: Draw) -> Axes:
     draw(ax, name)
     ax.set_title(plain(name), loc="left")
-    handles, labels = _legend_entries(ax)
+    handles, labels = ax.get_legend_handles_labels()
     if handles:
         ax.legend(
             handles,
@@ -64,25 +62,13 @@ def _grid(names: list[str], draw: Draw) -> Figure:
     first = axes[0]
     figure.supxlabel(first.get_xlabel(), size="medium")
     figure.supylabel(first.get_ylabel(), size="medium")
-    handles, labels = _legend_entries(first)
+    handles, labels = first.get_legend_handles_labels()
     if handles:
         figure.legend(handles, labels, loc="outside upper center", ncols=4)
     for panel in figure.axes:
         panel.set(xlabel="", ylabel="")
         panel.tick_params(labelsize="small")
     return figure
-
-
-def _legend_entries(ax: Axes) -> tuple[list[Artist], list[str]]:
-    """The legend entries of these axes and of their twin, if they have one."""
-    handles, labels = ax.get_legend_handles_labels()
-    for other in ax.get_shared_x_axes().get_siblings(ax):
-        same_place = other is not ax and other.get_subplotspec() == ax.get_subplotspec()
-        if same_place and other.get_label() == TWIN:
-            more_handles, more_labels = other.get_legend_handles_labels()
-            handles += more_handles
-            labels += more_labels
-    return handles, labels
 
 
 def week_axis(ax: Axes, weeks: pd.Series) -> None:

@@ -23,8 +23,9 @@ from toolkit.core.intervals import interval
 from ..analysis.predictive import posterior_predictive
 from ..inputs import read_samples
 from ..model import Priors
-from .panels import TWIN, WASTEWATER, Drawn, count_axis, panels, probability_axis, week_axis
+from .panels import WASTEWATER, Drawn, count_axis, panels, probability_axis, week_axis
 
+_BARS = (OBSERVED, 0.6)  # a colour, and its opacity
 _WEEKS_BEFORE_FORECAST = 52  # a year
 
 
@@ -34,7 +35,13 @@ def _rows(table: pd.DataFrame, name: str) -> pd.DataFrame:
 
 def _own(draws: xr.DataArray, rows: pd.DataFrame) -> xr.DataArray:
     """The draws for these rows, which are all of one facility."""
-    return draws.sel(facility=rows["facility"].iloc[0]).sel(week=rows["week"].to_numpy())
+    return draws.sel(facility=rows["facility"].iloc[0], week=rows["week"].to_numpy())
+
+
+def _probability_label(fit: Fit[Priors], name: str) -> str:
+    if name == "p_report":
+        return "P(a case is reported)"
+    return "P(at least one case)" if fit.priors.shape == 1 else "Negative binomial probability"
 
 
 def _draw_reported(ax: Axes, rows: pd.DataFrame) -> None:
@@ -48,16 +55,9 @@ def _draw_reported(ax: Axes, rows: pd.DataFrame) -> None:
 def _draw_case_bars(ax: Axes, rows: pd.DataFrame) -> None:
     """Reported cases on a second y axis, behind whatever is on the first."""
     twin = ax.twinx()
-    twin.set_label(TWIN)
-    twin.fill_between(
-        rows["week"],
-        rows["cases"],
-        step="mid",
-        color=OBSERVED,
-        alpha=0.6,
-        linewidth=0,
-        label="Reported cases (right)",
-    )
+    twin.fill_between(rows["week"], rows["cases"], step="mid", color=_BARS, linewidth=0)
+    # A legend lists only what is on its own axes, so an empty shape stands in for the bars.
+    ax.fill([], [], color=_BARS, linewidth=0, label="Reported cases (right)")
     twin.set(ylabel="Reported cases", ylim=(0, 1.05 * max(1, rows["cases"].max())))
     twin.locator_params(axis="y", integer=True, nbins=4)
     twin.spines["right"].set_visible(True)
@@ -88,10 +88,12 @@ def plot_data(
 
     def draw(ax: Axes, place: str) -> None:
         rows = _rows(table, place)
-        ax.plot(rows["week"], rows["wastewater"], ".-", color=GREEN, ms=2, label="Wastewater")
+        ax.plot(
+            rows["week"], rows["wastewater"], ".-", color=GREEN, markersize=2, label="Wastewater"
+        )
         if isinstance(data, Fit) and probability is not None:
-            p_case = _own(data.posterior["p_case"], rows).mean(("chain", "draw")).to_numpy()
-            high = rows[p_case >= proportion("probability", probability)]
+            p_case = _own(data.posterior["p_case"], rows).mean(("chain", "draw"))
+            high = rows[p_case.to_numpy() >= proportion("probability", probability)]
             label = f"p ≥ {probability:.0%}"
             ax.plot(high["week"], high["wastewater"], "o", color=RED, mfc="none", label=label)
         ax.set(ylabel=WASTEWATER, ylim=(0, None))
@@ -105,14 +107,12 @@ def plot_probability(
 ) -> Drawn:
     """``"p_case"`` or ``"p_report"`` over time, with the reported cases (Figures A.2 and A.3)."""
     require_fit(fit, __name__)
-    first = "P(at least one case)" if fit.priors.shape == 1 else "Negative binomial probability"
-    labels = {"p_case": first, "p_report": "P(a case is reported)"}
-    one_of("name", name, labels)
+    one_of("name", name, ("p_case", "p_report"))
 
     def draw(ax: Axes, place: str) -> None:
         rows = _rows(fit.data, place)
         draw_band(ax, rows["week"], _own(fit.posterior[name], rows), label="Median and 95%")
-        probability_axis(ax, labels[name])
+        probability_axis(ax, _probability_label(fit, name))
         _draw_case_bars(ax, rows)
 
     return panels(fit.data["facility"], facility, ax, draw)
