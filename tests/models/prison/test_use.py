@@ -230,3 +230,14 @@ def test_wisconsin_is_ready_for_the_log_link():
     assert fit.converged and fit.data["cases"].max() > 1000
     with pytest.raises(DataError, match="link='log'"):
         prison.fit(data, reporting=[])
+
+
+@pytest.mark.parametrize(
+    ("shape", "label"), [(1, "P(at least one case)"), (3, "Negative binomial probability")]
+)
+def test_p_case_is_called_the_chance_of_a_case_only_if_the_shape_is_1(quick, data, shape, label):
+    fit = quick(data[:10], priors=prison.Priors(shape=shape))
+    ahead = prison.forecast(fit, data[10:12], seed=1)
+    assert prison.plot_probability(fit).get_ylabel() == label
+    assert prison.plot_forecast(fit, ahead, "p_case").get_ylabel() == label
+    plt.close("all")

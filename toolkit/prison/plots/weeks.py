@@ -193,8 +193,7 @@ def plot_forecast(
         if name.endswith("cases"):
             _draw_reported(ax, rows)
         else:
-            words = "P(at least one case)" if name == "p_case" else "P(a case is reported)"
-            probability_axis(ax, words)
+            probability_axis(ax, _probability_label(fit, name))
             _draw_case_bars(ax, rows)
 
     return panels(forecast["facility"].to_numpy(), facility, ax, draw)
