@@ -4,9 +4,11 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import toolkit
+from toolkit.core.samplers.uncompiled import record_type
 
 FIT = """
 import sys, warnings, numpy, toolkit
@@ -43,3 +45,9 @@ def test_each_model_fits(name):
 
 def test_an_impossible_proposal_gives_what_compiled_code_would():
     run(IMPOSSIBLE)
+
+
+def test_a_field_that_numpy_would_hide_is_refused():
+    assert np.zeros(1, record_type([("cases", float)]))[0].cases == 0
+    with pytest.raises(ValueError, match="'size' would be hidden"):
+        record_type([("cases", float), ("size", float)])
