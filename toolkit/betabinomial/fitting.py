@@ -7,19 +7,14 @@ import xarray as xr
 from toolkit.core.data.reading import Source
 from toolkit.core.inference.fit import Fit
 from toolkit.core.inference.fitting import complete, draw_prior
-from toolkit.core.inference.model import Model, Report, model_name
+from toolkit.core.inference.model import Model, model_name
 from toolkit.core.samplers.chains import Run
 
-from .analysis import concerns
-from .analysis.predictive import (
-    describe,
-    log_likelihood,
-    posterior_predictive,
-)
+from .analysis.predictive import log_likelihood, posterior_predictive
 from .forms import General, Paper
 from .model import EFFECTS, PRODUCTS, Priors
 from .options import Options
-from .plots.estimates import plot_effects, plot_infection, plot_predictive, plot_testing
+from .report import REPORT, describe
 from .simulation import simulate
 
 
@@ -162,8 +157,14 @@ MODEL: Model[Priors, Options] = Model(
     observed=("tests", "cases"),
     headline=(*PRODUCTS, *EFFECTS, "finding", "test_precision", "case_precision"),
     monitored=(
-        *("baseline", "trend", "spread", "test_intercept", "testing", "testing_rate"),
-        *("level_sd", "growth_sd"),
+        "baseline",
+        "trend",
+        "spread",
+        "test_intercept",
+        "testing",
+        "testing_rate",
+        "level_sd",
+        "growth_sd",
     ),
     priors=Priors,
     options=Options,
@@ -175,16 +176,6 @@ MODEL: Model[Priors, Options] = Model(
     posterior_predictive=posterior_predictive,
     log_likelihood=log_likelihood,
     describe=describe,
-    report=Report(
-        words=concerns.WORDS,
-        figures=(
-            ("Each covariate's effects, beside those of the naive model", plot_effects),
-            ("The hidden infection rate in each region", plot_infection),
-            ("How steeply each region's testing follows infection", plot_testing),
-            ("Tests and cases against those that the fitted model predicts", plot_predictive),
-        ),
-        answers=concerns.answers,
-        assumptions=concerns.assumptions,
-    ),
+    report=REPORT,
     example={"form": "general", "covariates": ["suppression"]},
 )

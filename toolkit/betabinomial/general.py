@@ -17,39 +17,25 @@ laboratories would seem to have a growing epidemic. The hidden scale, which no d
 pinned to that of positive tests: ``finding`` is 1, and ``base_positivity`` plays no part.
 """
 
-from typing import Any
-
-import numpy as np
-from numpy.random import Generator
 from scipy import stats
 
-from toolkit.core.arrays import Array
 from toolkit.core.inference.density import Parameters
 from toolkit.core.inference.distributions import Gamma
-from toolkit.core.inference.priors import refuse_priors, with_defaults
 
-OWN_EFFECTS = {"region_level": "level_sd", "region_growth": "growth_sd"}
+OWN_EFFECTS = {"region_level": "level_sd", "region_growth": "growth_sd"}  # each with its sd
 OWN_TESTING = ("test_intercept", "test_growth", "testing")
+# The priors that belong to one form.
 ONLY_GENERAL = ("level_sd", "growth_sd", "test_growth", "testing")
 ONLY_PAPER = ("finding", "testing_rate", "base_positivity")
 # A large region's share tested is tiny and steady, which takes a very high precision.
-_DEFAULTS = {"test_precision": Gamma(0.3, 1e-8), "case_precision": Gamma(0.3, 1e-6)}
-_INSTEAD = {"finding": "There it is fixed at 1.", "testing_rate": "Set testing instead."}
+DEFAULTS = {"test_precision": Gamma(0.3, 1e-8), "case_precision": Gamma(0.3, 1e-6)}
+# What to tell a user who sets a prior that this form does not have.
+INSTEAD = {"finding": "There it is fixed at 1.", "testing_rate": "Set testing instead."}
 
 
-def in_form(priors: Any, general: bool) -> Any:
-    """The user's own priors, and for the rest those of the general form or of the paper's."""
-    refuse_priors(priors, _INSTEAD if general else {})
-    return with_defaults(priors, _DEFAULTS if general else {})
-
-
-def log_prior_of_regions(p: Parameters) -> float:
-    """The log density of the regions' own levels and growths."""
-    return sum(stats.norm.logpdf(p[own], 0, p[sd]).sum() for own, sd in OWN_EFFECTS.items())
-
-
-def draw_regions(p: Parameters, regions: int, rng: Generator) -> dict[str, Array]:
-    """Draw those from their sds."""
-    size = (*p["level_sd"].shape, regions)
-    own = {name: rng.normal(0, p[sd][..., None], size) for name, sd in OWN_EFFECTS.items()}
-    return {"finding": np.ones(size[:-1]), **own}
+def log_prior_of_regions(parameters: Parameters) -> float:
+    """The log density of the regions' own levels and growths, given their sds."""
+    total = 0.0
+    for effect, sd in OWN_EFFECTS.items():
+        total += stats.norm.logpdf(parameters[effect], 0, parameters[sd]).sum()
+    return total

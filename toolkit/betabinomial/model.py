@@ -18,7 +18,6 @@ This is the paper's form. In the general one each region has a curve of its own:
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 from numpy.polynomial.legendre import legval
@@ -35,22 +34,22 @@ from toolkit.core.inference.distributions import (
     HalfNormal,
     Normal,
 )
-from toolkit.core.inference.priors import POSITIVE, PriorSet, every_prior, prior
+from toolkit.core.inference.priors import (
+    POSITIVE,
+    PriorSet,
+    every_prior,
+    prior,
+    refuse_priors,
+    with_defaults,
+)
 
 from . import general
 from .options import Options
 
-DEGREE = 3
+DEGREE = 3  # of the polynomial in time
 EFFECTS = ("constant_effect", "time_effect")
-PRODUCTS = tuple(f"finding_x_{effect}" for effect in EFFECTS)
-DIMS = {
-    "trend": ("term",),
-    **dict.fromkeys(("testing", "test_growth", *general.OWN_EFFECTS), ("region",)),
-    **dict.fromkeys(EFFECTS + PRODUCTS, ("covariate",)),
-    **dict.fromkeys(("infection_rate", "tests", "cases"), ("region", "date")),
-}
-_REAL: dict[str, Any] = {"families": (Normal,)}
-_POSITIVE: dict[str, Any] = {"within": POSITIVE, "families": (Exponential, Gamma, HalfNormal)}
+PRODUCTS = ("finding_x_constant_effect", "finding_x_time_effect")
+_GAMMA_LIKE = (Exponential, Gamma, HalfNormal)  # they reach from 0 to infinity, as the sampler does
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -94,22 +93,22 @@ class Priors(PriorSet):
     unless you set them.
     """
 
-    baseline: Normal = prior(Normal(0, 10), **_REAL)
-    trend: Normal = prior(Normal(0, 5), **_REAL)
-    spread: Distribution = prior(HalfNormal(1), **_POSITIVE)
-    constant_effect: Normal = prior(Normal(0, 2), **_REAL)
-    time_effect: Normal = prior(Normal(0, 2), **_REAL)
-    test_intercept: Normal = prior(Normal(0, 10), **_REAL)
-    finding: Distribution = prior(Exponential(0.1), **_POSITIVE)
+    baseline: Normal = prior(Normal(0, 10), families=(Normal,))
+    trend: Normal = prior(Normal(0, 5), families=(Normal,))
+    spread: Distribution = prior(HalfNormal(1), within=POSITIVE, families=_GAMMA_LIKE)
+    constant_effect: Normal = prior(Normal(0, 2), families=(Normal,))
+    time_effect: Normal = prior(Normal(0, 2), families=(Normal,))
+    test_intercept: Normal = prior(Normal(0, 10), families=(Normal,))
+    finding: Distribution = prior(Exponential(0.1), within=POSITIVE, families=_GAMMA_LIKE)
     testing_rate: Distribution = prior(
         Exponential(0.1), within=POSITIVE, families=(Exponential, Gamma)
     )
-    test_precision: Distribution = prior(Exponential(0.01), **_POSITIVE)
-    case_precision: Distribution = prior(Exponential(0.01), **_POSITIVE)
+    test_precision: Distribution = prior(Exponential(0.01), within=POSITIVE, families=_GAMMA_LIKE)
+    case_precision: Distribution = prior(Exponential(0.01), within=POSITIVE, families=_GAMMA_LIKE)
     base_positivity: float = 0.1
     level_sd: Distribution = prior(HalfNormal(1), within=POSITIVE)
     growth_sd: Distribution = prior(HalfNormal(2), within=POSITIVE)
-    test_growth: Normal = prior(Normal(0, 5), **_REAL)
+    test_growth: Normal = prior(Normal(0, 5), families=(Normal,))
     testing: Distribution = prior(Exponential(1), within=POSITIVE)
     _GENERAL_ONLY = general.ONLY_GENERAL
 
@@ -118,11 +117,27 @@ class Priors(PriorSet):
         return {"base_positivity": share}
 
 
-def priors_of(priors: Priors, is_general: bool, covariates: bool) -> dict[str, Distribution]:
-    """The distributions that have a part in this form, with or without covariates."""
-    absent = [*(general.ONLY_PAPER if is_general else general.ONLY_GENERAL), "base_positivity"]
-    absent += EFFECTS * (not covariates)
-    return {name: belief for name, belief in every_prior(priors).items() if name not in absent}
+def in_form(priors: Priors, options: Options) -> Priors:
+    """The user's own priors, and for the rest the defaults of the form that was asked for."""
+    if not options.general:
+        return with_defaults(priors, {})
+    refuse_priors(priors, general.INSTEAD)
+    return with_defaults(priors, general.DEFAULTS)
+
+
+def unused_priors(options: Options) -> tuple[str, ...]:
+    """The names of the priors that have no part in the model with these options."""
+    of_other_form = general.ONLY_PAPER if options.general else general.ONLY_GENERAL
+    return of_other_form if options.covariates else of_other_form + EFFECTS
+
+
+def distributions(priors: Priors, options: Options) -> dict[str, Distribution]:
+    """The prior distributions that do have a part, by name."""
+    return {
+        name: distribution
+        for name, distribution in every_prior(priors).items()
+        if isinstance(distribution, Distribution) and name not in unused_priors(options)
+    }
 
 
 def days_in_a_row(data: pd.DataFrame) -> int:
@@ -131,33 +146,44 @@ def days_in_a_row(data: pd.DataFrame) -> int:
     return int(gaps.mode().min()) if len(gaps) else 1
 
 
-def log_scale_prior(tested: Array, log_odds: Array, jacobian: bool) -> Array:
-    """Each cell's Eq. 17, "about as many are tested as are infected", with Eq. 18 if asked."""
-    gap = log_expit(tested) - log_expit(log_odds)
-    return -0.5 * gap**2 + jacobian * (log_expit(-tested) + log_expit(-log_odds))
+def clocks(data: pd.DataFrame, options: Options) -> tuple[Array, Array]:
+    """``elapsed`` and ``world``, for each row.
 
-
-def clocks(data: pd.DataFrame, step: int = 1) -> tuple[Array, Array]:
-    """For each row: ``elapsed``, as a share of the data's length, and ``world``."""
+    The first is the time since the region's first case, as a share of the data's length. The second
+    is the share of regions that have had a case before that day.
+    """
     day = (data["date"] - data["date"].min()).dt.days
-    first_case = day.where(data["cases"] > 0).groupby(data["region"]).min()
-    since = (day - data["region"].map(first_case)).clip(lower=0).fillna(0).to_numpy()
-    return since / (day.max() + step), (first_case.to_numpy() < day.to_numpy()[:, None]).mean(
-        axis=1
-    )
+    first_case = day.where(data["cases"] > 0).groupby(data["region"]).min()  # NaN if there is none
+    days_since = (day - data["region"].map(first_case)).clip(lower=0).fillna(0)
+    length = day.max() + (days_in_a_row(data) if options.general else 1)
+    has_started = first_case.to_numpy() < day.to_numpy()[:, None]  # (row, region)
+    return days_since.to_numpy() / length, has_started.mean(axis=1)
 
 
-def beta_binomial(count: Any, trials: Any, log_odds: Array, precision: float) -> Array:
-    """The log probability of a count, by its mean's log-odds and its precision."""
-    a, b = precision * expit(log_odds), precision * expit(-log_odds)
+def beta_binomial(count: pd.Series, trials: pd.Series, log_odds: Array, precision: Array) -> Array:
+    """The log probability of each count, given the log-odds of its mean and its precision."""
+    a = precision * expit(log_odds)
+    b = precision * expit(-log_odds)
     return stats.betabinom.logpmf(count, trials, a, b)
+
+
+def log_scale_prior(tested: Array, infected: Array, jacobian: bool) -> Array:
+    """Eq. 17, "about as many are tested as are infected", from the log-odds of each in each row.
+
+    ``jacobian`` adds the term of Eq. 18.
+    """
+    log_ratio = log_expit(tested) - log_expit(infected)
+    total = -0.5 * log_ratio**2
+    if jacobian:
+        total += log_expit(-tested) + log_expit(-infected)
+    return total
 
 
 @plain_density(Priors, Options, unit="region", time="date")
 def log_density(
     parameters: Parameters,
     data: pd.DataFrame,
-    priors: Any = None,
+    priors: Priors | None = None,
     *,
     form: str | None = None,
     covariates: Sequence[str] = (),
@@ -168,30 +194,38 @@ def log_density(
 ) -> float:
     """The log of prior times likelihood."""
     options = Options(form=form, covariates=covariates, link=link, scale_prior=scale_prior)
-    regions_differ, p = options.general, parameters
-    priors, region = general.in_form(priors, regions_differ), pd.factorize(data["region"])[0]
-    u, world = clocks(data, days_in_a_row(data) if regions_differ else 1)
-    x = data[list(options.covariates)].to_numpy()
+    priors = in_form(priors or Priors(), options)
+    region, _ = pd.factorize(data["region"])
+    elapsed, world = clocks(data, options)
 
-    # One hidden infection rate drives both who is tested and who is positive.
-    eta = legval(2 * u - 1, [p["baseline"], *p["trend"]]) + p["spread"] * world
-    if x.size:
-        eta += x @ p["constant_effect"] + x @ p["time_effect"] * u
-    if regions_differ:
-        positive = eta + p["region_level"][region] + p["region_growth"][region] * u
-        intercept, growth, slope = (p[name][region] for name in general.OWN_TESTING)
-        tested, total = intercept + growth * u + slope * positive, general.log_prior_of_regions(p)
+    # The hidden log-odds of infection, in each row.
+    infected = legval(2 * elapsed - 1, [parameters["baseline"], *parameters["trend"]])
+    infected += parameters["spread"] * world
+    if options.covariates:
+        measured = data[list(options.covariates)].to_numpy()
+        infected += measured @ parameters["constant_effect"]
+        infected += measured @ parameters["time_effect"] * elapsed
+
+    # They drive the log-odds of being tested, and those of testing positive.
+    if options.general:
+        infected += parameters["region_level"][region]
+        infected += parameters["region_growth"][region] * elapsed
+        tested = parameters["test_intercept"][region] + parameters["testing"][region] * infected
+        tested += parameters["test_growth"][region] * elapsed
+        positive = infected
+        total = general.log_prior_of_regions(parameters)
     else:
-        signal = eta if link == "logit" else expit(eta)
-        tested = p["test_intercept"] + p["testing"][region] * signal
-        positive = logit(priors.base_positivity) + p["finding"] * signal
-        total = stats.expon.logpdf(p["testing"], scale=1 / p["testing_rate"]).sum()
+        signal = infected if link == "logit" else expit(infected)
+        tested = parameters["test_intercept"] + parameters["testing"][region] * signal
+        positive = logit(priors.base_positivity) + parameters["finding"] * signal
+        total = stats.expon.logpdf(parameters["testing"], 0, 1 / parameters["testing_rate"]).sum()
 
     # The two counts, and then the priors.
-    total += beta_binomial(data["tests"], data["population"], tested, p["test_precision"]).sum()
-    total += beta_binomial(data["cases"], data["tests"], positive, p["case_precision"]).sum()
-    for name, belief in priors_of(priors, regions_differ, bool(x.size)).items():
-        total += belief.logpdf(p[name]).sum()
+    tests = beta_binomial(data["tests"], data["population"], tested, parameters["test_precision"])
+    cases = beta_binomial(data["cases"], data["tests"], positive, parameters["case_precision"])
+    total += tests.sum() + cases.sum()
+    for name, distribution in distributions(priors, options).items():
+        total += distribution.logpdf(parameters[name]).sum()
     if options.scale_prior:
-        total += scale_weight * log_scale_prior(tested, eta, jacobian).sum()
+        total += scale_weight * log_scale_prior(tested, infected, jacobian).sum()
     return total

@@ -4,59 +4,78 @@ import numpy as np
 from scipy.special import log_expit
 
 from tests.models.kernel_views import log_jacobian
-from toolkit.betabinomial import general_sampler
-from toolkit.betabinomial.kernels import coordinates
-from toolkit.betabinomial.kernels import density as betabinomial_density
-from toolkit.betabinomial.kernels import general_density as general_regions
+from toolkit.betabinomial import general_sampler, sampler
+from toolkit.betabinomial.kernels import density, general_density
 from toolkit.betabinomial.kernels.cell import precision_term
+from toolkit.betabinomial.kernels.coordinates import SPARE_SD, Space, evaluate
+from toolkit.betabinomial.options import Options
 from toolkit.betabinomial.panel import Panel
+from toolkit.betabinomial.terms import BASELINE, SPREAD
 
-
-def general_view(fit, rng):
-    k = general_regions
-    target = k.Target.of(Panel.of(fit.data, fit.options["covariates"], True), fit.priors)
-    state = k.blank(target)
-    state.everything[:] = rng.normal(0, 0.5, len(state.everything))
-    state.scales[:], state.shared[-1] = rng.gamma(3, [0.2, 0.2, 30, 90]), rng.random()
-    state.testing[:] = rng.random(len(state.testing))
-    total = 0.0
-    for outcome in (k.CASES, k.TESTS):
-        k.evaluate(target, state, outcome)
-        total += precision_term(target.tallies[outcome], state.scales[k.PRECISIONS + outcome])[0]
-    named = general_sampler.named(*(part.reshape(1, -1) for part in state[1:5]))
-    return {name: x[0] for name, x in named.items()}, total + k.log_density(target, state)
+WIDTH = 0.7  # not 1, so that a forgotten width would be seen
 
 
 def view(fit, rng):
-    if "form" in fit.options:
-        return general_view(fit, rng)
-    options, panel = fit.options, Panel.of(fit.data, fit.options["covariates"])
-    weight = options["scale_weight"] * options["scale_prior"]
-    target = betabinomial_density.make_target(
-        panel, fit.priors, options["link"], weight, options["jacobian"]
-    )
-    space, at = coordinates.make_space(target), target.design.shape[1]
-    space.widths[space.widths > 0] = 0.7
-    x = rng.normal(0, 0.5, len(space.values) + target.logit_link)
-    x[at : at + 3] += [-4, 5, 4]
+    options = Options.of(fit)
+    panel = Panel.of(fit.data, options)
+    if options.general:
+        return general_view(general_density.Target.of(panel, fit.priors), rng)
+    return paper_view(density.Target.of(panel, fit.priors, options), rng)
 
-    def log_length(point):  # the spare coordinate of the logit link
-        coefficients = point[:at].copy()
-        coefficients[4] = 0.7 * -log_expit(-point[4])
-        coefficients[0] -= target.typical_world * coefficients[4]
-        return np.log(np.mean((target.design @ coefficients) ** 2)) / 2
+
+def random_state(target, rng):
+    """A state of the general form, with every parameter inside its bounds."""
+    state = general_density.State.blank(target)
+    state.coefficients[:] = rng.normal(0, 0.5, len(state.coefficients))
+    state.shared[general_density.SPREAD] = rng.random()
+    state.sds[:] = rng.gamma(3, [0.2, 0.2])
+    state.precisions[:] = rng.gamma(3, [30, 90])
+    state.testing[:] = rng.random(len(state.testing))
+    return state
+
+
+def general_view(target, rng):
+    state = random_state(target, rng)
+    total = 0.0
+    for outcome in general_density.OUTCOMES:
+        general_density.evaluate(target, state, outcome)
+        term, _ = precision_term(target.tallies[outcome], state.precisions[outcome])
+        total += term
+    total += general_density.log_density(target.priors, state)
+    draws = general_sampler.named(state.parameters[None], len(state.testing))
+    return {name: values[0] for name, values in draws.items()}, total
+
+
+def paper_view(target, rng):
+    at = target.layout
+    space = Space.of(target)
+    space.widths[space.widths > 0] = WIDTH
+    point = rng.normal(0, 0.5, len(space.values) + target.logit_link)
+    point[[at.test_intercept, at.test_precision, at.case_precision]] += [-4, 5, 4]
+
+    def log_spare_size(point):
+        coefficients = point[: at.coefficients].copy()
+        coefficients[SPREAD] = WIDTH * -log_expit(-point[SPREAD])
+        coefficients[BASELINE] -= target.typical_world * coefficients[SPREAD]
+        return np.log(np.mean((coefficients @ target.design) ** 2)) / 2
 
     def natural(point):
-        coordinates.log_density_at(point, target, space, np.empty(len(point)))
-        return np.r_[space.values, [log_length(point)] * target.logit_link]
+        evaluate(point, target, space)
+        if target.logit_link:
+            return np.append(space.values, log_spare_size(point))
+        return space.values.copy()
 
-    total = -log_jacobian(natural, x) + coordinates.log_density_at(x, target, space, x.copy())
-    if target.logit_link:  # any term in that coordinate alone leaves the posterior as it is
-        total += 0.5 * (log_length(x) / 0.1) ** 2 - at * log_length(x)
-    named = betabinomial_density.named(space.values[None].copy(), target, rng)
-    parameters = {name: values[0] for name, values in named.items()}
+    total = -log_jacobian(natural, point)
+    total += evaluate(point, target, space).log_density
+    if target.logit_link:  # any term in the spare size alone leaves the posterior as it is
+        spare = log_spare_size(point)
+        total += 0.5 * (spare / SPARE_SD) ** 2 - at.coefficients * spare
+    draws = sampler.named(space.values[None].copy(), target, rng)
+    parameters = {name: values[0] for name, values in draws.items()}
+
     # The kernel has testing_rate integrated out, so put back the density of the value drawn.
     shape, rate = target.rate_prior
-    shape, rate = shape + len(parameters["testing"]), rate + parameters["testing"].sum()
+    shape += len(parameters["testing"])
+    rate += parameters["testing"].sum()
     drawn = parameters["testing_rate"]
     return parameters, total + shape * np.log(rate) + (shape - 1) * np.log(drawn) - rate * drawn

@@ -12,6 +12,7 @@ import toolkit
 from tests.checks import FALSE_ALARM_RATE, assert_within_error, needs_data, z_limit
 from toolkit import betabinomial
 from toolkit.betabinomial.analysis.predictive import panel_of, parameters_of
+from toolkit.betabinomial.options import Options
 from toolkit.betabinomial.panel import Panel
 from toolkit.betabinomial.plots.scale import (
     log_prior_of_stretch,
@@ -134,7 +135,7 @@ def test_prior_draws_start_their_own_clocks(fit, link):
         counts = draw[["tests", "cases"]].to_dataframe().dropna().astype(int).reset_index()
         table = fit.data.drop(columns=["tests", "cases"]).merge(counts)
         assert len(table) == len(counts) == len(fit.data)
-        log_odds = Panel.of(table, ["suppression"]).log_odds(parameters_of(draw))
+        log_odds = Panel.of(table, Options.of(fit)).log_odds(parameters_of(draw))
         np.testing.assert_allclose(draw["infection_rate"], expit(log_odds), atol=1e-12)
 
 
@@ -163,17 +164,85 @@ def test_the_published_generator_follows_the_papers_recursion():
         clock, yesterday = np.where((clock > 0) | (yesterday > 0), clock + 1, 0), cases[:, day]
 
 
-def test_every_figure_draws_from_a_loaded_fit(fit, world, tmp_path):
-    fit.save(tmp_path / "fit.nc")
-    loaded = toolkit.load(tmp_path / "fit.nc")
-    drawn = [plot(loaded) for _, plot in betabinomial.MODEL.report.figures]
-    for name in ("plot_effects", "plot_infection", "plot_testing"):
-        drawn.append(getattr(betabinomial, name)(loaded, truth=world.truth))
-    drawn.append(betabinomial.plot_data(loaded.data, covariate="suppression", truth=world.truth))
-    for axes in drawn:
-        np.ravel(axes)[0].figure.canvas.draw()
-        assert all(ax.has_data() for ax in np.ravel(axes))
-    assert len(betabinomial.plot_diagram().texts) > 8
+@pytest.fixture(scope="module")
+def loaded(fit, tmp_path_factory):
+    path = tmp_path_factory.mktemp("saved") / "fit.nc"
+    fit.save(path)
+    return toolkit.load(path)
+
+
+def heights(lines):
+    return np.array([line.get_ydata() for line in lines])
+
+
+def tick_labels(axis):
+    return [label.get_text() for label in axis.get_ticklabels()]
+
+
+def test_the_data_figure_shows_counts_per_thousand_with_gaps_left_open(loaded, world):
+    rate, tests, cases = betabinomial.plot_data(
+        loaded.data, covariate="suppression", truth=world.truth
+    )
+    for ax, name in [(tests, "tests"), (cases, "cases")]:
+        table = loaded.data.assign(shown=1000 * loaded.data[name] / loaded.data["population"])
+        expected = table.pivot_table("shown", "region", "date")
+        np.testing.assert_allclose(heights(ax.lines), expected)
+    true = world.truth["infection_rate"].sel(date=loaded.posterior["date"])
+    np.testing.assert_allclose(heights(rate.lines), true)
+
+
+def test_the_infection_figure_shows_each_regions_median_and_truth(loaded, world):
+    few = replace(loaded, posterior=loaded.posterior.isel(chain=[0], draw=slice(51)))
+    ax = betabinomial.plot_infection(few, truth=world.truth)
+    lines = [line for line in ax.lines if len(line.get_xdata())]  # the others are for the legend
+    median = few.posterior["infection_rate"].median(("chain", "draw"))
+    true = world.truth["infection_rate"].sel(date=few.posterior["date"])
+    np.testing.assert_allclose(heights(lines), np.vstack([median, true]), rtol=1e-4, atol=1e-30)
+    assert ax.get_ylabel() == "Infection rate\n(scale set by the priors)"
+
+
+def test_the_effects_figure_shows_each_interval_and_truth_in_its_own_row(loaded, world):
+    axes = betabinomial.plot_effects(loaded, truth=world.truth)
+    assert tick_labels(axes[0].yaxis) == [
+        "Infection (arbitrary scale)",
+        "Positive tests (identified)",
+        "Reported cases (naive model)",
+    ]
+    for ax, effect in zip(axes, ["constant_effect", "time_effect"], strict=True):
+        for row, name in enumerate([effect, f"finding_x_{effect}"]):
+            ends, median, true = (
+                line.get_xdata() for line in ax.lines if np.all(np.equal(line.get_ydata(), row))
+            )
+            np.testing.assert_allclose(ends, loaded.posterior[name].quantile([0.025, 0.975]))
+            np.testing.assert_allclose(median, loaded.posterior[name].median())
+            np.testing.assert_allclose(true, world.truth[name])
+
+
+def test_the_testing_figure_ranks_the_regions_under_their_own_names(loaded, world):
+    ax = betabinomial.plot_testing(loaded, truth=world.truth)
+    testing = loaded.posterior["testing"]
+    median = (testing / testing.mean("region")).median(("chain", "draw")).to_series()
+    assert tick_labels(ax.xaxis) == list(median.sort_values().index)
+    ranks, shown = ax.collections[-1].get_offsets().T
+    np.testing.assert_allclose(ranks, median.rank() - 1)
+    np.testing.assert_allclose(shown, median)
+    true = world.truth["testing"]
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), true / true.mean())
+
+
+def test_the_predictive_figure_puts_counts_that_are_too_high_in_the_last_bin(loaded):
+    data = loaded.data.assign(tests=loaded.data["population"])
+    tests, cases, rows = betabinomial.plot_predictive(replace(loaded, data=data))
+    for ax, name in [(tests, "tests"), (cases, "cases")]:
+        np.testing.assert_allclose(ax.lines[-1].get_ydata(), data.groupby("date")[name].sum())
+    of_tests, of_cases = (stairs.get_data().values for stairs in rows.patches)
+    assert of_tests[-1] == 1
+    assert of_cases[-1] < 1 and of_cases.sum() == pytest.approx(1)
+
+
+def test_the_diagram_names_the_hidden_rate_and_both_counts():
+    names = {text.get_text().split("\n")[0] for text in betabinomial.plot_diagram().texts}
+    assert {"Infection rate", "Tests", "Cases"} <= names
 
 
 def test_the_stretch_figure_moves_the_hidden_rate_only(fit):
@@ -197,8 +266,18 @@ def test_any_number_of_covariates(world, covariates):
     assert list(fit.posterior.get("covariate", [])) == covariates
     assert ("finding_x_time_effect" in fit.posterior) == bool(covariates)
     assert all(name in repr(fit) for name in covariates)
-    for _, plot in betabinomial.MODEL.report.figures:
-        np.ravel(plot(fit))[0].figure.canvas.draw()
+    effects, infection, testing, predictive = (
+        np.ravel(plot(fit))[0] for _, plot in betabinomial.MODEL.report.figures
+    )
+    for ax in (effects, infection, testing, predictive):
+        ax.figure.canvas.draw()  # which fails if a name is taken for a formula
+    for ax in (infection, testing):
+        keys = [key.get_ylabel() for key in ax.figure.axes[1:]]
+        assert keys == covariates[:1]
+    if covariates:
+        assert tick_labels(effects.yaxis)[3] == r"\$\cost\$: Infection (arbitrary scale)"
+    else:
+        assert effects.texts[0].get_text().startswith("No covariates were named")
 
 
 @needs_data("us_states")

@@ -10,8 +10,8 @@ import toolkit
 from benchmarks.betabinomial_coverage import coverage
 from tests.checks import FALSE_ALARM_RATE, REFERENCE, assert_agrees, read_reference
 from toolkit import Gamma, HalfNormal, Normal, betabinomial
-from toolkit.betabinomial.kernels.density import SPREAD
 from toolkit.betabinomial.panel import Panel
+from toolkit.betabinomial.terms import SPREAD
 
 INPUT = REFERENCE / "betabinomial-input.csv"
 OPTIONS = {"covariates": ["suppression"], "max_draws": 4000, "seed": 1, "progress": False}

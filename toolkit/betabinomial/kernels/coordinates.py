@@ -1,17 +1,17 @@
 """The coordinates that the sampler moves in, chosen to make the posterior's ridges straight.
 
-The data see a slope only through its product with the signal. So a ``point`` holds each slope
-times the signal's *size* (its root mean square over the cells), which the data do identify.
+A ``point`` has the same layout as the ``values`` of density.py, and differs in five ways.
 
-Under the logit link the size itself is arbitrary. There the point's coefficients give only the
-shape of the log-odds, and one more coordinate, the last, is the log of their size: the *scale*.
-The length of the point's own coefficients then means nothing, and a normal term keeps it near 1.
-
-Once every region has an outbreak, ``spread`` is a second intercept, and only its sum with
-``baseline`` is well known. So the first coordinate is that sum, on a typical day.
-
-A positive quantity is ``width * log(1 + exp(z))``. Near zero that acts like a logarithm, so no
-step can cross the bound. Further out it is linear, so it does not bend a straight ridge.
+1. A precision is held as its logarithm.
+2. Any other positive quantity is ``width * softplus(z)``. Near zero z acts like a logarithm, so no
+   step can cross the bound. Further out it is linear, so it does not bend a straight ridge.
+3. Once every region has an outbreak, ``spread`` is a second intercept, and only its sum with
+   ``baseline`` is well known. So the first coordinate is that sum, on a typical day.
+4. The data see a slope only through its product with the signal. So the point holds each slope
+   times the signal's *size*, which is its root mean square over the cells.
+5. Under the logit link the size itself is arbitrary. There the point's coefficients give only the
+   shape of the log-odds, and one more coordinate, the last, is the log of their size. The size that
+   the point's own coefficients would give is then spare, and a normal term keeps its log near 0.
 """
 
 import math
@@ -21,136 +21,164 @@ import numpy as np
 
 from toolkit.core.arrays import Array
 from toolkit.core.samplers import vector_math
-from toolkit.core.samplers.compiled import expit, kernel, softplus
+from toolkit.core.samplers.compiled import expit, inner_kernel, kernel, overwrite, softplus
 
-from .density import (
-    CASE_PRECISION,
-    FINDING,
-    SPREAD,
-    TEST_PRECISION,
-    Cells,
-    Target,
-    add_projection,
-    log_posterior,
-)
+from ..terms import BASELINE, SPREAD
+from .density import Cells, Layout, Target, log_posterior
+from .vectors import add_product, dot, multiply
 
-_LENGTH_SD = 0.1  # of the log of the meaningless length; any value gives the same posterior
+LOG_SIZE = -1  # the place of the logit link's extra coordinate
+SPARE_SD = 0.1  # of the log of the spare size; any value gives the same posterior
+
+
+class Walker(NamedTuple):
+    """A point, with the log density and its gradient there."""
+
+    point: Array
+    log_density: float
+    gradient: Array
 
 
 class Space(NamedTuple):
-    """The widths that define the coordinates, and what :func:`log_density_at` last worked out."""
+    """The widths that define the coordinates, and what `evaluate` last worked out."""
 
-    widths: Array  # 0 for a value that may be negative
+    widths: Array  # (value,); 0 where the coordinate is not a softplus
     values: Array
     cells: Cells
     by_region: Array  # see `tests_by_region`
-    log_p: Array  # of length one: the log posterior of the values, which has no Jacobian in it
+    log_posterior: Array  # of length one: the density of the values, with no Jacobian in it
+
+    @classmethod
+    def of(cls, target: Target, widths: Array | None = None) -> "Space":
+        """Working arrays for one chain. By default every width is 1."""
+        if widths is None:
+            widths = np.zeros(target.layout.testing + target.regions)
+            widths[SPREAD] = 1
+            widths[target.layout.finding :] = 1
+        cells = Cells(*np.zeros((len(Cells._fields), len(target.tests))))
+        return cls(widths, np.empty(len(widths)), cells, np.empty(target.regions), np.empty(1))
 
 
-def make_space(target: Target, widths: Array | None = None) -> Space:
-    """Working arrays for one chain."""
-    cells, at = target.design.shape
-    if widths is None:
-        widths = np.ones(len(target.priors) + len(target.population))
-        widths[: at + FINDING] = 0
-        widths[SPREAD] = 1
-    room = Cells(*np.zeros((len(Cells._fields), cells)))
-    return Space(widths, np.empty(len(widths)), room, np.empty(len(target.population)), np.empty(1))
-
-
-@vector_math.vector_kernel
-def fill_signal(values: Array, cells: Cells, target: Target, grad_size: Array) -> float:
-    """Work out each cell's log-odds and signal. Returns the sum of the signal's squares.
-
-    Half of that sum's gradient in the coefficients is added to ``grad_size``.
-    """
-    log_odds, signal, weights = cells.log_odds, cells.signal, cells.grad_signal  # free for now
-    for i in range(len(log_odds)):
-        log_odds[i] = 0.0
-    for j in range(len(grad_size)):
-        column, coefficient = target.design.T[j], values[j]
-        for i in range(len(log_odds)):
-            log_odds[i] += coefficient * column[i]
-    squares = 0.0
-    if target.logit_link:
-        for i in range(len(log_odds)):
-            signal[i] = weights[i] = log_odds[i]
-    else:
-        for i in range(len(log_odds)):
-            signal[i] = rate = vector_math.expit(log_odds[i])
-            weights[i] = rate * rate * (1.0 - rate)
-    for i in range(len(signal)):
-        squares += signal[i] * signal[i]
-    add_projection(target.design, weights, grad_size)
-    return squares
-
-
-@kernel
-def log_density_at(point: Array, target: Target, space: Space, gradient: Array) -> float:
-    """The log posterior density of a point. Its gradient is written to ``gradient``."""
-    (widths, values, cells, by_region, log_p), (count, at) = space, target.design.shape
-    precisions, slopes = (at + TEST_PRECISION, at + CASE_PRECISION), len(values) - at - FINDING
-
-    # From the point to the parameters. `log_jacobian` is the log Jacobian of that change.
+@inner_kernel
+def _constrain(point: Array, widths: Array, at: Layout, values: Array) -> float:
+    """Undo the logarithms and softpluses, writing to ``values``. Returns the log Jacobian."""
     log_jacobian = 0.0
     for j in range(len(values)):
         values[j] = point[j]
         if widths[j] > 0.0:
             values[j] = widths[j] * softplus(point[j])
             log_jacobian -= softplus(-point[j])
-    for j in precisions:
+    for j in (at.test_precision, at.case_precision):
         values[j] = math.exp(point[j])
         log_jacobian += point[j]
-    values[0] -= target.typical_world * values[SPREAD]
-    grad_size = np.zeros(at)
-    squares = fill_signal(values, cells, target, grad_size)
-    size, factor, length = math.sqrt(squares / count), 1.0, 0.0
-    if target.logit_link:
-        length = math.log(size)
-        size, factor = math.exp(point[-1]), math.exp(point[-1] - length)
-        log_jacobian += at * point[-1] - 0.5 * (length / _LENGTH_SD) ** 2
-        for j in range(at):
-            values[j] *= factor
-        log_odds, signal = cells.log_odds, cells.signal
-        for i in range(count):
-            log_odds[i] = signal[i] = factor * log_odds[i]
-    for j in range(at + FINDING, len(values)):
-        values[j] /= size
-    log_p[0] = log_posterior(values, cells, target, gradient, by_region)
-    total = log_p[0] + log_jacobian - slopes * math.log(size)
+    return log_jacobian
 
-    # The chain rule, taking the same steps backwards.
-    grad_coefficients, grad_slopes = 0.0, float(slopes)
-    for j in range(at):
-        grad_coefficients += gradient[j] * values[j]
-    for j in range(at + FINDING, len(values)):
-        grad_slopes += gradient[j] * values[j]
-        gradient[j] /= size
-    shrink = grad_coefficients + length / _LENGTH_SD**2 if target.logit_link else grad_slopes
-    for j in range(at):
-        gradient[j] = factor * gradient[j] - shrink * grad_size[j] / squares
-    gradient[SPREAD] -= target.typical_world * gradient[0]
-    if target.logit_link:
-        gradient[-1] = grad_coefficients + at - grad_slopes
-    for j in precisions:
-        gradient[j] = gradient[j] * values[j] + 1.0
-    for j in range(len(values)):
+
+@inner_kernel
+def _chain_rule_of_constrain(point: Array, widths: Array, at: Layout, gradient: Array) -> None:
+    """Carry a gradient back through `_constrain`, and add the gradient of its log Jacobian."""
+    for j in (at.test_precision, at.case_precision):
+        gradient[j] = gradient[j] * math.exp(point[j]) + 1.0
+    for j in range(len(widths)):
         if widths[j] > 0.0:
             gradient[j] = gradient[j] * widths[j] * expit(point[j]) + expit(-point[j])
-    return total if math.isfinite(total) else -math.inf
+
+
+@vector_math.vector_kernel
+def _fill_signal(values: Array, cells: Cells, design: Array, logit_link: bool) -> Array:
+    """Work out each cell's log-odds and signal.
+
+    Returns the gradient, in the coefficients, of half the sum of the signal's squares.
+    """
+    log_odds = cells.log_odds
+    signal = cells.signal
+    weights = cells.grad_signal  # which is free until `log_posterior` runs
+    log_odds.fill(0.0)
+    for j in range(len(design)):
+        term = design[j]
+        coefficient = values[j]
+        for i in range(len(log_odds)):
+            log_odds[i] += coefficient * term[i]
+    if logit_link:
+        overwrite(signal, log_odds)
+        weights = log_odds
+    else:
+        for i in range(len(log_odds)):
+            rate = vector_math.expit(log_odds[i])
+            signal[i] = rate
+            weights[i] = rate * rate * (1.0 - rate)
+    gradient = np.zeros(len(design))
+    add_product(gradient, 1.0, design, weights)
+    return gradient
 
 
 @kernel
-def point_of(values: Array, size: float, factor: float, target: Target, widths: Array) -> Array:
-    """Under the logit link: the point that gives these values, when stretched by ``factor``."""
-    at, point = target.design.shape[1], np.empty(len(values) + 1)
+def evaluate(point: Array, target: Target, space: Space) -> Walker:
+    """The log posterior density of a point, and its gradient. ``space`` then describes it."""
+    at = target.layout
+    values = space.values
+    cells = space.cells
+    slopes = len(values) - at.finding
+
+    # From the point to the values, with the log Jacobian of that change.
+    log_jacobian = _constrain(point, space.widths, at, values)
+    values[BASELINE] -= target.typical_world * values[SPREAD]
+    grad_half_squares = _fill_signal(values, cells, target.design, target.logit_link)
+    squares = dot(cells.signal, cells.signal)
+    size = math.sqrt(squares / len(cells.signal))
+    log_spare = math.log(size)
+    stretch = 1.0
+    if target.logit_link:
+        size = math.exp(point[LOG_SIZE])
+        stretch = math.exp(point[LOG_SIZE] - log_spare)
+        log_jacobian += at.coefficients * point[LOG_SIZE] - 0.5 * (log_spare / SPARE_SD) ** 2
+        multiply(values[: at.coefficients], stretch)
+        multiply(cells.log_odds, stretch)
+        multiply(cells.signal, stretch)
+    for j in range(at.finding, len(values)):
+        values[j] /= size
+
+    gradient = np.empty(len(point))
+    space.log_posterior[0] = log_posterior(values, cells, target, gradient, space.by_region)
+    total = space.log_posterior[0] + log_jacobian - slopes * math.log(size)
+
+    # The chain rule, taking the same steps backwards. A larger size shrinks the slopes, and under
+    # the logit link it stretches the coefficients. These two sums are the derivatives in its log.
+    through_coefficients = 0.0
+    for j in range(at.coefficients):
+        through_coefficients += gradient[j] * values[j]
+    through_slopes = -float(slopes)
+    for j in range(at.finding, len(values)):
+        through_slopes -= gradient[j] * values[j]
+        gradient[j] /= size
+    grad_log_own_size = through_slopes  # the size that the point's own coefficients give
+    if target.logit_link:
+        gradient[LOG_SIZE] = through_coefficients + at.coefficients + through_slopes
+        grad_log_own_size = -through_coefficients - log_spare / SPARE_SD**2
+    for j in range(at.coefficients):
+        gradient[j] = stretch * gradient[j] + grad_log_own_size * grad_half_squares[j] / squares
+    gradient[SPREAD] -= target.typical_world * gradient[BASELINE]
+    _chain_rule_of_constrain(point, space.widths, at, gradient)
+    return Walker(point, total if math.isfinite(total) else -math.inf, gradient)
+
+
+@kernel
+def point_of(values: Array, size: float, stretch: float, target: Target, widths: Array) -> Array:
+    """Under the logit link, the point that gives these values. It has NaN if one is out of bounds.
+
+    ``size`` is that of their signal, and ``stretch`` is their coefficients over the point's.
+    """
+    at = target.layout
+    point = np.empty(len(values) + 1)
+    overwrite(point, values)
+    multiply(point[: at.coefficients], 1.0 / stretch)
+    multiply(point[at.finding : LOG_SIZE], size)
+    point[LOG_SIZE] = math.log(size)
+    point[BASELINE] += target.typical_world * point[SPREAD]
     for j in range(len(values)):
-        point[j] = values[j] * (1.0 / factor if j < at else size if j >= at + FINDING else 1.0)
-    point[0] += target.typical_world * point[SPREAD]
-    for j in range(len(values)):
-        if widths[j] > 0.0:  # NaN if the value is negative
-            point[j] = point[j] / widths[j] + math.log(-math.expm1(-point[j] / widths[j]))
-    for j in (at + TEST_PRECISION, at + CASE_PRECISION):
+        if widths[j] > 0.0:
+            ratio = point[j] / widths[j]
+            point[j] = ratio + math.log(-math.expm1(-ratio))  # the inverse of softplus
+    for j in (at.test_precision, at.case_precision):
         point[j] = math.log(values[j])
-    point[-1] = math.log(size)
     return point

@@ -1,150 +1,235 @@
-"""The general form's posterior, compiled.
+"""The log posterior of the general form and its gradient, compiled.
 
-Within a region, the log-odds of a positive test and of being tested are each a *curve*: a sum of
-five terms, which are the four Legendre polynomials and ``world``. A region's *local* coefficients,
-its own four and then those that all share, give its two curves by a matrix.
+There are two *outcomes*, cases and tests. Within a region, the log-odds of each are a *curve*: a
+sum of five *terms*, which are the four Legendre polynomials and ``world``. A region's *local*
+coefficients are its own four and then those that all regions share. A matrix, ``lift``, turns them
+into the weights of the terms in its two curves.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from toolkit.core.arrays import Array, Indices, views
-from toolkit.core.inference.distributions import pack
 from toolkit.core.samplers.compiled import inner_kernel, kernel
-from toolkit.core.samplers.packed_priors import PRIOR_FIELDS, log_prior
-from toolkit.core.samplers.uncompiled import record_type
+from toolkit.core.samplers.packed_priors import grad_log_prior, log_prior
 
-from ..model import DEGREE, EFFECTS
+from ..model import DEGREE, Priors
 from ..panel import Panel
-from .cell import add_up, beta_binomials, dot, tally
+from ..terms import coefficient_names
+from .cell import beta_binomials, tally
+from .density import pack_priors
+from .vectors import add_up, dot
 
-OWN = ("region_level", "region_growth", "test_intercept", "test_growth")
-SCALES = ("level_sd", "growth_sd", "case_precision", "test_precision")
-CASES, TESTS = range(2)
-TERMS, OWN_SIZE, PRECISIONS = DEGREE + 2, len(OWN), 2
-# `Target.priors` has those of SCALES, then these, and then the shared coefficients'.
-TESTING, TEST_INTERCEPT, TEST_GROWTH, SHARED = range(4, 8)
+OUTCOMES = CASES, TESTS = 0, 1
+PRECISION_NAMES = ("case_precision", "test_precision")
+
+TERMS = DEGREE + 2
+CONSTANT, LINEAR, QUADRATIC, CUBIC, WORLD = range(TERMS)
+
+# A region's own coefficients. The first two are random effects, each with an sd.
+OWN_NAMES = ("region_level", "region_growth", "test_intercept", "test_growth")
+SD_NAMES = ("level_sd", "growth_sd")
+OWN_SIZE = len(OWN_NAMES)
+LEVEL, GROWTH, TEST_INTERCEPT, TEST_GROWTH = range(OWN_SIZE)
+
+# The shared coefficients are those of the polynomials, the covariates' effects, and then `spread`.
+SPREAD = -1
+
+# `Target.priors` begins with one for each own coefficient: for a random effect, that of its sd.
+PRECISION_PRIORS = OWN_SIZE
+TESTING_PRIOR = PRECISION_PRIORS + len(OUTCOMES)
+SHARED_PRIORS = TESTING_PRIOR + 1
 
 
 class Target(NamedTuple):
-    """The data and the priors. Region ``r`` has the cells from ``first[r]`` to ``first[r + 1]``."""
+    """The data and the priors, in a form that compiled code can read."""
 
     terms: Array  # (term, cell)
-    counts: Array  # (cases or tests, successes or trials, cell)
-    tallies: tuple[Array, Array]  # of the two kinds of trial
-    first: Indices
-    lift: Array  # (region, cases or tests, term, local coefficient); tests also get the signal
+    counts: Array  # (outcome, cell)
+    trials: Array  # (outcome, cell)
+    tallies: tuple[Array, Array]  # of each outcome's trials
+    edges: Indices  # region r has the cells from edges[r] up to edges[r + 1]
+    lift: Array  # (region, outcome, term, local coefficient); tests also get `testing` × the signal
     priors: Array
 
     @classmethod
-    def of(cls, panel: Panel, priors: Any) -> "Target":
-        """Pack a panel and its priors. The shared coefficients end with ``spread``."""
-        (regions, covariates), present = panel.covariates.shape, panel.present
-        names = [*SCALES, "testing", *OWN[2:], *shared_names(covariates)]
-        level, growth = np.eye(TERMS)[0], np.eye(TERMS)[:2].mean(axis=0)  # elapsed is (1 + P1) / 2
-        lift = np.zeros((regions, 2, TERMS, OWN_SIZE + TERMS + 2 * covariates))
-        lift[:, CASES, :, :2] = lift[:, TESTS, :, 2:4] = np.column_stack([level, growth])
-        effects = [term[:, None] * panel.covariates[:, None] for term in (level, growth)]
-        own_terms = np.broadcast_to(np.eye(TERMS), (regions, TERMS, TERMS))
-        lift[:, CASES, :, OWN_SIZE:] = np.dstack(
-            [own_terms[..., :-1], *effects, own_terms[..., -1:]]
-        )
-        people = panel.population.repeat(present.sum(axis=1))
-        tests = panel.tests[present]
+    def of(cls, panel: Panel, priors: Priors) -> "Target":
+        """Gather what the kernels need."""
+        shared = coefficient_names(len(panel.covariate_names))
+        shared.remove("spread")
+        names = [*SD_NAMES, "test_intercept", "test_growth", *PRECISION_NAMES, "testing"]
+        tests = panel.tests[panel.present]
         return cls(
-            np.ascontiguousarray(panel.design[present][:, :TERMS].T),
-            np.array([[panel.cases[present], tests], [tests, people]], float),
-            (tally(tests), tally(people)),
-            np.r_[0, np.cumsum(present.sum(axis=1))],
-            lift,
-            np.array([pack(getattr(priors, name)) for name in names], record_type(PRIOR_FIELDS)),
+            terms=np.ascontiguousarray(panel.design[panel.present, :TERMS].T),
+            counts=np.array([panel.cases[panel.present], tests], float),
+            trials=np.array([tests, panel.people], float),
+            tallies=(tally(tests), tally(panel.people)),
+            edges=panel.edges,
+            lift=_lift(panel.covariates),
+            priors=pack_priors(priors, [*names, *shared, "spread"]),
         )
 
 
-def shared_names(covariates: int) -> list[str]:
-    """The posterior variable of each shared coefficient."""
-    effects = [name for name in EFFECTS for _ in range(covariates)]
-    return ["baseline", *["trend"] * DEGREE, *effects, "spread"]
+def _lift(covariates: Array) -> Array:
+    """Build `Target.lift` from (region, covariate)."""
+    regions, count = covariates.shape
+    unit = np.eye(TERMS)
+    level = unit[CONSTANT]
+    elapsed = (unit[CONSTANT] + unit[LINEAR]) / 2  # the linear term is 2 * elapsed − 1
+    lift = np.zeros((regions, len(OUTCOMES), TERMS, OWN_SIZE + TERMS + 2 * count))
+    lift[:, CASES, :, LEVEL] = level
+    lift[:, CASES, :, GROWTH] = elapsed
+    lift[:, TESTS, :, TEST_INTERCEPT] = level
+    lift[:, TESTS, :, TEST_GROWTH] = elapsed
+
+    shared = lift[:, CASES, :, OWN_SIZE:]
+    effects = [curve[:, None] * covariates[:, None] for curve in (level, elapsed)]
+    shared[..., :WORLD] = unit[:, :WORLD]
+    shared[..., WORLD:SPREAD] = np.dstack(effects)
+    shared[..., SPREAD] = unit[WORLD]
+    return lift
 
 
 class State(NamedTuple):
     """The parameters, and what `evaluate` works out from them."""
 
     everything: Array  # the other fields are views of this, so that one copy moves them all
-    scales: Array
+    sds: Array  # of the levels, and of the growths
+    precisions: Array  # (outcome,)
+    testing: Array  # (region,)
+    coefficients: Array  # the next two fields, as one vector
+    own: Array  # (region, own coefficient)
     shared: Array
-    testing: Array
-    own: Array  # (region, coefficient)
-    log_p: Array  # (cases or tests, region), without `precision_term`
-    slope: Array  # (cases or tests, region, term): its gradient
+    log_p: Array  # (outcome, region): the log-likelihood, without `precision_term`
+    gradient: Array  # (outcome, region, term): its derivative in the weight of each term
+
+    @classmethod
+    def blank(cls, target: Target) -> "State":
+        """A state of zeros."""
+        regions, outcomes, _, local = target.lift.shape
+        own_size = regions * OWN_SIZE
+        everything, sds, precisions, testing, coefficients, log_p, gradient = views(
+            len(SD_NAMES),
+            outcomes,
+            regions,
+            own_size + local - OWN_SIZE,
+            (outcomes, regions),
+            (outcomes, regions, TERMS),
+        )
+        own = coefficients[:own_size].reshape(regions, OWN_SIZE)
+        shared = coefficients[own_size:]
+        return cls(everything, sds, precisions, testing, coefficients, own, shared, log_p, gradient)
+
+    @property
+    def parameters(self) -> Array:
+        """The part of ``everything`` that comes before ``log_p``."""
+        return self.everything[: -self.log_p.size - self.gradient.size]
 
 
-def blank(target: Target) -> State:
-    """A state of zeros."""
-    regions, _, _, local = target.lift.shape
-    shapes = [len(SCALES), local - OWN_SIZE, regions, (regions, OWN_SIZE), (2, regions)]
-    return State(*views(*shapes, (2, regions, TERMS)))
+def split_parameters(parameters: Array, regions: int) -> list[Array]:
+    """Cut the last axis of `State.parameters` into sds, precisions, testing, own and shared."""
+    sizes = [len(SD_NAMES), len(OUTCOMES), regions, regions * OWN_SIZE]
+    return np.split(parameters, np.cumsum(sizes), axis=-1)
 
 
 @inner_kernel
-def find_curve(target: Target, state: State, outcome: int, region: int, curve: Array) -> None:
-    """The five coefficients of one of a region's curves."""
-    lift = target.lift[region]
+def find_curve(lift: Array, state: State, outcome: int, region: int, curve: Array) -> None:
+    """Write the weight of each term in one of a region's curves to ``curve``."""
     for term in range(TERMS):
-        signal = own = 0.0
+        signal = 0.0
+        own_line = 0.0
         for i in range(OWN_SIZE):
-            signal += lift[CASES, term, i] * state.own[region, i]
-            own += lift[TESTS, term, i] * state.own[region, i]
+            signal += lift[region, CASES, term, i] * state.own[region, i]
+            own_line += lift[region, TESTS, term, i] * state.own[region, i]
         for i in range(len(state.shared)):
-            signal += lift[CASES, term, OWN_SIZE + i] * state.shared[i]
-        curve[term] = signal if outcome == CASES else own + state.testing[region] * signal
-
-
-@kernel
-def evaluate(target: Target, state: State, outcome: int) -> float:
-    """Refresh each region's log-likelihood and its slope, of cases or tests. Returns the sum."""
-    curve, work, first = np.empty(TERMS), np.empty((3, target.terms.shape[1])), target.first
-    log_odds, log_p, slope = work[0], work[1], work[2]
-    for region in range(len(state.testing)):
-        own = slice(first[region], first[region + 1])
-        find_curve(target, state, outcome, region, curve)
-        cells, terms = log_odds[own], target.terms
-        one, two, three, world = terms[1][own], terms[2][own], terms[3][own], terms[4][own]
-        level, tilt, bend, twist, spread = curve
-        for i in range(len(cells)):
-            cells[i] = level + tilt * one[i] + bend * two[i] + twist * three[i] + spread * world[i]
-    count, trials = target.counts[outcome, 0], target.counts[outcome, 1]
-    beta_binomials(count, trials, state.scales[PRECISIONS + outcome], log_odds, log_p, slope)
-    for region in range(len(state.testing)):
-        own = slice(first[region], first[region + 1])
-        state.log_p[outcome, region] = add_up(log_p[own])
-        for term in range(TERMS):
-            state.slope[outcome, region, term] = dot(slope[own], target.terms[term][own])
-    return add_up(state.log_p[outcome])
+            signal += lift[region, CASES, term, OWN_SIZE + i] * state.shared[i]
+        curve[term] = signal if outcome == CASES else own_line + state.testing[region] * signal
 
 
 @inner_kernel
-def log_prior_of_testing(target: Target, state: State, region: int) -> float:
-    """That of a region's three coefficients for tests."""
-    priors, own = target.priors, state.own[region]
-    total = log_prior(priors[TESTING], state.testing[region])
-    return (
-        total + log_prior(priors[TEST_INTERCEPT], own[2]) + log_prior(priors[TEST_GROWTH], own[3])
-    )
+def _sum_terms(curve: Array, terms: Array, cells: slice, log_odds: Array) -> None:
+    """``log_odds[cells] = curve @ terms[:, cells]``, in one pass."""
+    a, b, c, d, e = curve
+    result = log_odds[cells]
+    linear = terms[LINEAR][cells]
+    quadratic = terms[QUADRATIC][cells]
+    cubic = terms[CUBIC][cells]
+    world = terms[WORLD][cells]
+    for i in range(len(result)):
+        result[i] = a + b * linear[i] + c * quadratic[i] + d * cubic[i] + e * world[i]
 
 
 @kernel
-def log_density(target: Target, state: State) -> float:
-    """The log posterior at a state that has been evaluated, without the two `precision_term`."""
-    total = 0.0
-    for i in range(len(state.scales)):
-        total += log_prior(target.priors[i], state.scales[i])
-    for i in range(len(state.shared)):
-        total += log_prior(target.priors[SHARED + i], state.shared[i])
+def evaluate(target: Target, state: State, outcome: int) -> None:
+    """Work out each region's log-likelihood of one outcome, and its gradient."""
+    edges = target.edges
+    curve = np.empty(TERMS)
+    log_odds = np.empty(edges[-1])
     for region in range(len(state.testing)):
-        total += state.log_p[CASES, region] + state.log_p[TESTS, region]
-        total += log_prior_of_testing(target, state, region)
-        for i in range(2):
-            total -= 0.5 * (state.own[region, i] / state.scales[i]) ** 2
-    return total - len(state.testing) * np.log(state.scales[0] * state.scales[1])
+        find_curve(target.lift, state, outcome, region, curve)
+        _sum_terms(curve, target.terms, slice(edges[region], edges[region + 1]), log_odds)
+
+    log_p = np.empty(edges[-1])
+    slope = np.empty(edges[-1])
+    precision = state.precisions[outcome]
+    beta_binomials(
+        target.counts[outcome], target.trials[outcome], precision, log_odds, log_p, slope
+    )
+    for region in range(len(state.testing)):
+        cells = slice(edges[region], edges[region + 1])
+        state.log_p[outcome, region] = add_up(log_p[cells])
+        for term in range(TERMS):
+            state.gradient[outcome, region, term] = dot(slope[cells], target.terms[term][cells])
+
+
+@inner_kernel
+def log_density_of_tests(priors: Array, state: State, region: int) -> float:
+    """A region's log-likelihood of its tests, plus the log prior of its three coefficients."""
+    total = state.log_p[TESTS, region] + log_prior(priors[TESTING_PRIOR], state.testing[region])
+    for i in (TEST_INTERCEPT, TEST_GROWTH):
+        total += log_prior(priors[i], state.own[region, i])
+    return total
+
+
+@inner_kernel
+def log_density(priors: Array, state: State) -> float:
+    """The log posterior at a state that has been evaluated, without the two `precision_term`."""
+    regions = len(state.testing)
+    total = 0.0
+    for region in range(regions):
+        total += state.log_p[CASES, region] + log_density_of_tests(priors, state, region)
+    for effect in (LEVEL, GROWTH):
+        sd = state.sds[effect]
+        total += log_prior(priors[effect], sd) - regions * np.log(sd)
+        for region in range(regions):
+            total -= 0.5 * (state.own[region, effect] / sd) ** 2
+    for outcome in OUTCOMES:
+        total += log_prior(priors[PRECISION_PRIORS + outcome], state.precisions[outcome])
+    for i in range(len(state.shared)):
+        total += log_prior(priors[SHARED_PRIORS + i], state.shared[i])
+    return total
+
+
+@inner_kernel
+def grad_log_density(lift: Array, priors: Array, state: State) -> Array:
+    """The gradient of `log_density` in ``state.coefficients``."""
+    gradient = np.zeros(len(state.coefficients))
+    shared = gradient[state.own.size :]
+    for region in range(len(state.testing)):
+        own = gradient[region * OWN_SIZE :]
+        for term in range(TERMS):
+            of_tests = state.gradient[TESTS, region, term]
+            of_signal = state.gradient[CASES, region, term] + state.testing[region] * of_tests
+            for i in range(OWN_SIZE):
+                own[i] += lift[region, CASES, term, i] * of_signal
+                own[i] += lift[region, TESTS, term, i] * of_tests
+            for i in range(len(shared)):
+                shared[i] += lift[region, CASES, term, OWN_SIZE + i] * of_signal
+        for i in (LEVEL, GROWTH):
+            own[i] -= state.own[region, i] / state.sds[i] ** 2
+        for i in (TEST_INTERCEPT, TEST_GROWTH):
+            own[i] += grad_log_prior(priors[i], state.own[region, i])
+    for i in range(len(shared)):
+        shared[i] += grad_log_prior(priors[SHARED_PRIORS + i], state.shared[i])
+    return gradient

@@ -1,7 +1,7 @@
 """Laplace's approximation, which gives the sampler its start and its first mass matrix.
 
-A *root* is a square root of the inverse mass matrix: it turns independent standard normals into
-steps like the posterior's.
+A *root* is a square root of the inverse mass matrix, by (coordinate, direction). It turns
+independent standard normals into steps like the posterior's.
 """
 
 from typing import NamedTuple
@@ -12,29 +12,22 @@ from scipy.special import expit, logit
 
 from toolkit.core.arrays import Array
 from toolkit.core.errors import DataError
-from toolkit.core.samplers.laplace import find_mode, matrix_power
-from toolkit.core.samplers.thinning import autocorrelation
+from toolkit.core.samplers.laplace import Mode, find_mode, matrix_power
 
-from .coordinates import Space, log_density_at, make_space
-from .density import (
-    CASE_PRECISION,
-    FINDING,
-    SPREAD,
-    TEST_INTERCEPT,
-    TEST_PRECISION,
-    TESTING,
-    Target,
-)
+from ..terms import BASELINE, SPREAD
+from .coordinates import Space, evaluate
+from .density import Target
 
 _MOST_CLIMBS = 8
-_AGREEING = 3  # enough climbs, if they all end equally high
-_ASCENTS = 8  # the most in one climb
+_ENOUGH_CLIMBS = 3  # if they all end equally high
+_EQUALLY_HIGH = 0.1  # in log density
 _RIVAL = 3.0  # a peak this close to the highest, in log density, also gets chains
-_NUDGE = 1e-3
+_MOST_ASCENTS = 8  # in one climb
+_NUDGE = 1e-3  # the step of a finite difference, in units of the root so far
+_FLATTEST = 1e-3  # the least curvature believed, in the same units
 _FEW_REGIONS = 100  # so many can each have a nudge, which suits regions with little data
-_FLATTEST = 1e-3  # the least curvature believed, in units of the root so far
-_MOST_SWEEPS, _SMALL = 6, 2000
-_MEMORY = 20  # the old root counts for as many draws
+_OVERDISPERSION = 1.5  # chains start further apart than the posterior's draws, for R-hat's sake
+_DRAW_IN = 0.7  # what is left of a start's distance from the peak, each time that it is too far
 
 
 class Laplace(NamedTuple):
@@ -45,43 +38,105 @@ class Laplace(NamedTuple):
     root: Array
 
 
+def laplace_approximation(target: Target, rng: Generator) -> Laplace:
+    """Find the posterior's peaks, and choose coordinates and a root that suit the highest."""
+    space = Space.of(target)
+    root = _rough_root(target)
+    peaks = _highest_peaks(root, target, space, rng)
+    root = _root_at(peaks[0], root, target, space)
+
+    # Make each positive quantity's width its sd. The derivative of softplus is expit.
+    positive = np.flatnonzero(space.widths)
+    sds = np.linalg.norm(root[positive], axis=1)
+    widths = space.widths.copy()
+    widths[positive] = expit(peaks[0][positive]) * sds
+
+    # Carry the root and the peaks into those coordinates, where the peaks lie a little apart.
+    root[positive] /= sds[:, None]
+    for peak in peaks:
+        ratio = np.logaddexp(0, peak[positive]) / widths[positive]
+        peak[positive] = ratio + np.log(-np.expm1(-ratio))  # the inverse of softplus
+    space = Space.of(target, widths)
+    peaks = [_climb(peak, root, target, space).point for peak in peaks]
+    return Laplace(peaks, widths, _root_at(peaks[0], root, target, space))
+
+
+def start(laplace: Laplace, target: Target, space: Space, rng: Generator) -> Array:
+    """A random point about a peak, drawn in towards it if the density there is far too low."""
+    peak = laplace.peaks[rng.integers(len(laplace.peaks))]
+    offset = _OVERDISPERSION * laplace.root @ rng.standard_normal(len(peak))
+    # A normal posterior would fall by a little over 1 for each coordinate. Allow 2.
+    lowest = evaluate(peak, target, space).log_density - 2 * len(peak)
+    while evaluate(peak + offset, target, space).log_density < lowest:
+        offset *= _DRAW_IN
+    return peak + offset
+
+
+def _highest_peaks(root: Array, target: Target, space: Space, rng: Generator) -> list[Array]:
+    """Climb from several random starts, since the posterior can have more than one peak."""
+    modes = []
+    for _ in range(_MOST_CLIMBS):
+        modes.append(_climb(_random_start(root, target, rng), root, target, space))
+        modes.sort(key=lambda mode: -mode.log_density)
+        highest = modes[0].log_density
+        if len(modes) == _ENOUGH_CLIMBS and highest - modes[-1].log_density < _EQUALLY_HIGH:
+            break
+    if not np.isfinite(highest):
+        raise DataError(
+            "The posterior density is zero wherever it was tried. Bring the covariates and the "
+            "priors to a scale near 1."
+        )
+    return [mode.point for mode in modes if mode.log_density > highest - _RIVAL]
+
+
 def _rough_root(target: Target) -> Array:
-    """Undo the design's own correlations and units, and allow for how many cells inform each."""
-    cells, at = target.design.shape
-    days = np.diff(target.edges)
-    informed = np.r_[np.full(at + FINDING + 1, cells), days, [1] * target.logit_link]
+    """A root that undoes the design's correlations and units, before any curvature is known."""
+    at = target.layout
+    # The number of cells that inform each coordinate. The log of the size is left to the priors.
+    informed = np.append(np.full(at.testing, len(target.tests)), np.diff(target.edges))
+    if target.logit_link:
+        informed = np.append(informed, 1)
     root = np.diag((1.0 + informed) ** -0.5)
-    design = target.design.copy()
+
+    design = target.design.T.copy()
     design[:, SPREAD] -= target.typical_world
-    information = design.T @ design + np.eye(at)
+    information = design.T @ design + np.eye(at.coefficients)
     units = np.diag(information) ** -0.5
-    root[:at, :at] = units[:, None] * matrix_power(information * np.outer(units, units), -0.5)
+    decorrelate = matrix_power(information * np.outer(units, units), -0.5)
+    root[: at.coefficients, : at.coefficients] = units[:, None] * decorrelate
     return root
 
 
-def _random_start(target: Target, space: Space, rough: Array, rng: Generator) -> Array:
-    cells, at = target.design.shape
-    point = np.zeros(len(rough))
-    point[:at] = rough[:at, :at] @ rng.normal(0, np.sqrt(cells / at), at)
-    point[0] -= rng.uniform(0, 2)
-    point[at + FINDING : len(space.values)] = rng.normal(-1, 0.5)
-    share = (target.tests.sum() + 0.5) / (target.population @ np.diff(target.edges) + 1)
-    point[at + TEST_INTERCEPT] = logit(share)
-    point[at + TEST_PRECISION], point[at + CASE_PRECISION] = -np.log(share), 2.0
+def _random_start(root: Array, target: Target, rng: Generator) -> Array:
+    """A curve of a size near 1, gentle slopes, and the table's overall share tested."""
+    at = target.layout
+    count = at.coefficients
+    point = np.zeros(len(root))
+    point[:count] = root[:count, :count] @ rng.normal(0, np.sqrt(len(target.tests) / count), count)
+    point[BASELINE] -= rng.uniform(0, 2)  # most people are not infected
+    point[at.finding : at.testing + target.regions] = rng.normal(-1, 0.5)
+    share_tested = (target.tests.sum() + 0.5) / (target.people.sum() + 1)
+    point[at.test_intercept] = logit(share_tested)
+    # Both precisions start low, so that a poor curve is not held against the data too firmly.
+    point[at.test_precision] = -np.log(share_tested)
+    point[at.case_precision] = 2.0
     return point
 
 
-def _climb(point: Array, root: Array, target: Target, space: Space) -> tuple[float, Array]:
+def _climb(point: Array, root: Array, target: Target, space: Space) -> Mode:
     """Go uphill to a peak, stopping to measure the curvature again when progress is slow."""
-    gradient = np.empty(len(point))
-    for _ in range(_ASCENTS):
-        mode = find_mode(
-            lambda at: (log_density_at(at, target, space, gradient), gradient), point, root
-        )
+
+    def with_gradient(point: Array) -> tuple[float, Array]:
+        walker = evaluate(point, target, space)
+        return walker.log_density, walker.gradient
+
+    for _ in range(_MOST_ASCENTS):
+        mode = find_mode(with_gradient, point, root)
         if mode.arrived:
             break
-        point, root = mode.point, _root_at(mode.point, root, target, space)
-    return mode.log_density, mode.point
+        point = mode.point
+        root = _root_at(point, root, target, space)
+    return mode
 
 
 def _root_at(peak: Array, root: Array, target: Target, space: Space) -> Array:
@@ -91,88 +146,23 @@ def _root_at(peak: Array, root: Array, target: Target, space: Space) -> Array:
     them all. That needs each region's direction to move that region alone, and keeps it so. It
     misses their tie through ``testing_rate``, one direction that warm-up is left to learn.
     """
-    regions = len(target.population)
-    own = target.design.shape[1] + TESTING + np.arange(regions if regions > _FEW_REGIONS else 0)
-    shared, signs = np.delete(np.arange(len(peak)), own), (-1.0) ** own  # so that leaks cancel
+    nudged_together = target.regions if target.regions > _FEW_REGIONS else 0
+    own = target.layout.testing + np.arange(nudged_together)
+    shared = np.delete(np.arange(len(peak)), own)
+    signs = (-1.0) ** own  # they alternate, so that the regions' effects on one another cancel
     nudges = _NUDGE * np.vstack([np.zeros(len(peak)), root[:, shared].T, root[:, own] @ signs])
-    gradients = np.empty(nudges.shape)
-    for nudge, gradient in zip(nudges, gradients, strict=True):
-        log_density_at(peak + nudge, target, space, gradient)
-    curvature = (gradients[0] - gradients[1:]) @ root / _NUDGE
+    gradients = np.array([evaluate(peak + nudge, target, space).gradient for nudge in nudges])
+    curvature = (gradients[0] - gradients[1:]) @ root / _NUDGE  # (nudge, direction)
     if not np.isfinite(curvature).all():
         return root
-    alone, between = np.maximum(abs(curvature[-1, own]), _FLATTEST), curvature[:-1, own]
-    follow = -between.T / alone[:, None]  # how far each region goes along with a shared step
-    half = matrix_power(curvature[:-1, shared] + between @ follow, -0.5, _FLATTEST)
+
+    # Eliminate the regions, which leaves the Schur complement of the shared directions.
+    within_region = np.maximum(abs(curvature[-1, own]), _FLATTEST)
+    between = curvature[:-1, own]
+    follow = -between.T / within_region[:, None]  # how far a region goes along with a shared step
+    complement = curvature[:-1, shared] + between @ follow
+    directions = root[:, shared] + root[:, own] @ follow
     better = root.copy()
-    better[:, shared] = (root[:, shared] + root[:, own] @ follow) @ half
-    better[:, own] /= np.sqrt(alone)
+    better[:, shared] = directions @ matrix_power(complement, -0.5, _FLATTEST)
+    better[:, own] /= np.sqrt(within_region)
     return better
-
-
-def laplace_approximation(target: Target, rng: Generator) -> Laplace:
-    """Climb from several random starts, since the posterior can have more than one peak."""
-    space, root = make_space(target), _rough_root(target)
-    climbs = []
-    for _ in range(_MOST_CLIMBS):
-        climbs.append(_climb(_random_start(target, space, root, rng), root, target, space))
-        climbs.sort(key=lambda climb: -climb[0])
-        if len(climbs) == _AGREEING and climbs[0][0] - climbs[-1][0] < 0.1:
-            break
-    if not np.isfinite(climbs[0][0]):
-        raise DataError(
-            "The posterior density is zero wherever it was tried. Bring the covariates and the "
-            "priors to a scale near 1."
-        )
-    peaks = [peak for reached, peak in climbs if reached > climbs[0][0] - _RIVAL]
-    root = _root_at(peaks[0], root, target, space)
-
-    # Make each positive quantity's width its sd, and find the peaks again in those coordinates.
-    positive = np.flatnonzero(space.widths)
-    widths = space.widths.copy()
-    sds = np.linalg.norm(root[positive], axis=1)
-    widths[positive] = expit(peaks[0][positive]) * sds
-    root[positive] /= sds[:, None]
-    for peak in peaks:
-        ratio = np.logaddexp(0, peak[positive]) / widths[positive]
-        peak[positive] = ratio + np.log(-np.expm1(-ratio))
-    space = make_space(target, widths)
-    peaks = [_climb(peak, root, target, space)[1] for peak in peaks]
-    return Laplace(peaks, widths, _root_at(peaks[0], root, target, space))
-
-
-def adapt_mass_matrix(root: Array, points: Array, gradients: Array) -> Array:
-    """Improve a root from a stretch of warm-up, where the posterior is not quite normal.
-
-    Points scatter with the posterior's covariance, and gradients with its mean curvature. For a
-    normal one is the inverse of the other, and their geometric mean is far less noisy than either.
-    """
-
-    def scatter(rows: Array) -> Array:
-        rows = rows - rows.mean(axis=0)
-        return (rows.T @ rows + _MEMORY * np.eye(len(root))) / (len(rows) + _MEMORY)
-
-    covariance, curvature = scatter(np.linalg.solve(root, points.T).T), scatter(gradients @ root)
-    half = matrix_power(curvature, 0.5)
-    return root @ matrix_power(curvature, -0.5) @ matrix_power(half @ covariance @ half, 0.25)
-
-
-def start(laplace: Laplace, target: Target, space: Space, rng: Generator) -> Array:
-    """A random point about a peak, drawn in towards it if the density there is far too low."""
-    peak = laplace.peaks[rng.integers(len(laplace.peaks))]
-    offset, unused = 1.5 * laplace.root @ rng.standard_normal(len(peak)), np.empty(len(peak))
-    lowest = log_density_at(peak, target, space, unused) - 2 * len(peak)
-    while log_density_at(peak + offset, target, space, unused) < lowest:
-        offset *= 0.7
-    return peak + offset
-
-
-def sweeps_per_draw(values: Array, cells: int, logit_link: bool) -> int:
-    """Sweep more often between kept draws if successive ones in warm-up were much alike."""
-    if len(values) < 50:
-        return 1
-    slowest = min(autocorrelation(values[None]).max(), 0.999)
-    memory = (1 + slowest) / (1 - slowest)  # the autocorrelation time, in sweeps
-    sweeps = int(np.clip(np.ceil(memory / 3.5), 1, _MOST_SWEEPS))
-    # A small table has long tails that warm-up can miss, and can afford more.
-    return sweeps * (1 if cells > _SMALL else 2 if logit_link and cells > _SMALL / 4 else 3)

@@ -23,43 +23,53 @@ from toolkit.core.drawing.style import (
 from toolkit.core.inference.density import Parameters
 from toolkit.core.inference.fit import Fit
 
-from ..analysis.predictive import (
-    cell_log_likelihood,
-    chances,
-    panel_of,
-    parameters_of,
-)
+from ..analysis.predictive import cell_log_likelihood, chances, panel_of, parameters_of
 from ..model import EFFECTS, Priors, log_scale_prior
 from ..options import Options
+from ..panel import Panel
 from ..terms import join_coefficients
-from .estimates import WIDE, draw_regions, mark_dates, region_colours
+from .estimates import WIDE, draw_regions, mark_dates, region_colours, small_legend
 
-_GROW = ("baseline", "trend", "spread", *EFFECTS)
+_GROW = ("baseline", "trend", "spread", *EFFECTS, "testing_rate")
 _SHRINK = ("finding", "testing")
-_WIDEST = 8.0
+_WIDEST = 8.0  # stretches are shown from one over this up to this, at least
 
 
-def stretched(parameters: Parameters, factor: Array) -> dict[str, Array]:
-    """Multiply the log-odds by ``factor``, one for each draw, and divide the slopes by it."""
-    powers = dict.fromkeys((*_GROW, "testing_rate"), 1) | dict.fromkeys(_SHRINK, -1)
-    return {name: (x.T * factor ** powers.get(name, 0)).T for name, x in parameters.items()}
+def stretched(draw: Parameters, factor: Array) -> dict[str, Array]:
+    """Multiply one draw's log-odds by each ``factor``, and divide its slopes by it.
+
+    The draw's arrays have a first axis of length 1, and the result's has one place for each factor.
+    """
+    moved = {}
+    for name, value in draw.items():
+        by_row = factor if value.ndim == 1 else factor[:, None]
+        if name in _GROW:
+            moved[name] = value * by_row
+        elif name in _SHRINK:
+            moved[name] = value / by_row
+        else:
+            moved[name] = value.repeat(len(factor), axis=0)
+    return moved
 
 
 def log_prior_of_stretch(draw: Parameters, factor: Array, priors: Priors) -> Array:
     """What the priors alone think of each stretch of one draw, as a density of its log."""
-    moved = stretched(draw, factor)
-    total = sum(
-        getattr(priors, name).logpdf(moved[name]).reshape(len(factor), -1).sum(axis=1)
-        for name in (*_GROW, "finding", "testing_rate")
-        if name in moved
-    )
+    total = np.zeros(len(factor))
+    for name, values in stretched(draw, factor).items():
+        if name in _GROW or name == "finding":
+            log_prior = getattr(priors, name).logpdf(values)
+            total += log_prior.reshape(len(factor), -1).sum(axis=1)
     # Each coefficient stretches space. `finding` and `testing_rate` cancel each other, and each
     # region's `testing` cancels against the change in its own prior.
     return total + join_coefficients(draw).shape[-1] * np.log(factor)
 
 
 def plot_stretch(
-    fit: Fit, stretch: float = 1.0, *, scale_weight: float = 0.0, ax: Sequence[Axes] | None = None
+    fit: Fit[Priors],
+    stretch: float = 1.0,
+    *,
+    scale_weight: float = 0.0,
+    ax: Sequence[Axes] | None = None,
 ) -> Sequence[Axes]:
     """Stretch one draw's hidden scale, and show what changes and what does not.
 
@@ -78,57 +88,87 @@ def plot_stretch(
         Three axes.
     """
     panel = panel_of(fit)
-    if Options.of(fit).general:
+    options = Options.of(fit)
+    if options.general:
         raise ValueError(
             "The general form's scale is pinned, so stretch a fit of the paper's form."
         )
-    if fit.options["link"] != "logit":
+    if options.link != "logit":
         raise ValueError("Only the logit link has a scale that can be stretched freely.")
     stretch = positive_number("stretch", stretch)
     scale_weight = number("scale_weight", scale_weight, 0)
-    every = parameters_of(fit.posterior)
-    finding = every["finding"]
-    middle = np.unravel_index(np.argsort(finding, axis=None)[finding.size // 2], finding.shape)
-    draw = {name: values[middle][None] for name, values in every.items()}
-    moved, (hidden, seen, verdict) = stretched(draw, np.array([stretch])), row_or_new(ax, 3, WIDE)
 
-    draw_regions(hidden, panel, expit(panel.log_odds(moved)[0]), region_colours(panel))
-    hidden.set(title="Hidden infection rate", ylabel="Share of residents", yscale="log")
-    hidden.set(ylim=(1e-6, 1.3), yticks=[1e-6, 1e-4, 1e-2, 1])
-    hidden.minorticks_off()
-    as_percent(hidden.yaxis)
+    draw = _median_draw(fit)
+    moved = stretched(draw, np.array([stretch]))
+    log_likelihood = np.nansum(cell_log_likelihood(fit, moved, panel))
+    hidden, seen, support = row_or_new(ax, 3, WIDE)
+    _draw_rates(hidden, panel, moved)
+    _draw_cases(seen, fit, panel, moved)
+    seen.set_title(f"Log-likelihood −{abs(log_likelihood):,.3f}")
+    _draw_support(support, fit, panel, draw, stretch, scale_weight)
+    return hidden, seen, support
 
-    tested, positive = (expit(x[0]) for x in chances(fit, moved, panel))
-    expected = panel.present * panel.population[:, None] * tested * positive
-    dates, level = panel.coords["date"], np.nansum(cell_log_likelihood(fit, moved, panel))
-    seen.plot(dates, panel.cases.sum(axis=0), "o", color=OBSERVED, markersize=3, label="Observed")
-    seen.plot(dates, expected.sum(axis=0), color=POSTERIOR, label="Expected")
-    seen.set(title=f"Log-likelihood −{abs(level):,.3f}", ylabel="Cases in all regions")
-    seen.set_ylim(0, 1.3 * seen.get_ylim()[1])
-    seen.legend(loc="upper left", fontsize=8.5, borderaxespad=0.1)
-    mark_dates(seen)
 
+def _median_draw(fit: Fit[Priors]) -> Parameters:
+    """The draw with the median ``finding``. Its arrays have a first axis of length 1."""
+    parameters = parameters_of(fit.posterior)
+    finding = parameters["finding"]
+    middle = np.argsort(finding, axis=None)[finding.size // 2]
+    chain, draw = np.unravel_index(middle, finding.shape)
+    return {name: values[chain, [draw]] for name, values in parameters.items()}
+
+
+def _draw_rates(ax: Axes, panel: Panel, draw: Parameters) -> None:
+    draw_regions(ax, panel, expit(panel.log_odds(draw)[0]), region_colours(panel))
+    ax.set(title="Hidden infection rate", ylabel="Share of residents", yscale="log")
+    ax.set(ylim=(1e-6, 1.3), yticks=[1e-6, 1e-4, 1e-2, 1])
+    ax.minorticks_off()
+    as_percent(ax.yaxis)
+
+
+def _draw_cases(ax: Axes, fit: Fit[Priors], panel: Panel, draw: Parameters) -> None:
+    """Draw the cases of all regions together, and those that one draw expects."""
+    tested, positive = chances(fit, draw, panel)
+    expected = panel.present * panel.population[:, None] * expit(tested[0]) * expit(positive[0])
+    observed = panel.cases.sum(axis=0)
+    ax.plot(panel.dates, observed, "o", color=OBSERVED, markersize=3, label="Observed")
+    ax.plot(panel.dates, expected.sum(axis=0), color=POSTERIOR, label="Expected")
+    ax.set_ylabel("Cases in all regions")
+    ax.set_ylim(0, 1.3 * ax.get_ylim()[1])  # room for the legend
+    small_legend(ax)
+    mark_dates(ax)
+
+
+def _draw_support(
+    ax: Axes, fit: Fit[Priors], panel: Panel, draw: Parameters, stretch: float, scale_weight: float
+) -> None:
+    """Draw what the likelihood and the priors make of every stretch, and mark one."""
     widest = max(_WIDEST, 1.2 * stretch, 1.2 / stretch)
     grid = np.geomspace(1 / widest, widest, 301)
-    prior, coarse = log_prior_of_stretch(draw, grid, fit.priors), grid[::30]
-    likelihood = np.nansum(cell_log_likelihood(fit, stretched(draw, coarse), panel), axis=(1, 2))
-    verdict.plot(coarse, np.exp(likelihood - level), color=OBSERVED, label="Likelihood")
-    verdict.fill_between(grid, _relative(prior), color=PRIOR, alpha=0.35, lw=0, label="Priors")
+    coarse = grid[::30]  # the likelihood is slow to work out, and flat
+    by_cell = cell_log_likelihood(fit, stretched(draw, coarse), panel)
+    ax.plot(coarse, _relative(np.nansum(by_cell, axis=(1, 2))), color=OBSERVED, label="Likelihood")
+    log_prior = log_prior_of_stretch(draw, grid, fit.priors)
+    ax.fill_between(grid, _relative(log_prior), color=PRIOR, alpha=0.35, lw=0, label="Priors")
     if scale_weight:
-        log_odds, tests = panel.log_odds(draw)[0], chances(fit, draw, panel)[0][0]
-        cells = [log_scale_prior(tests, c * log_odds, fit.options["jacobian"]) for c in grid]
-        belief = scale_weight * np.array([cell[panel.present].sum() for cell in cells])
-        verdict.plot(grid, _relative(prior + belief), color=GREEN, label="With the scale prior")
-    verdict.vlines(stretch, 0, 1.05, color=TRUTH, linestyle="--", linewidth=1)
-    verdict.set(title="Who prefers which stretch?", xlabel="Stretch", xscale="log", ylim=(0, 1.5))
-    verdict.set(ylabel="Support, relative to the best", yticks=[0, 0.5, 1], xlim=grid[[0, -1]])
-    verdict.set_xticks([0.25, 0.5, 1, 2, 4], ["¼", "½", "1", "2", "4"])
-    verdict.minorticks_off()
-    verdict.legend(loc="upper left", fontsize=8.5, borderaxespad=0.1, labelspacing=0.2)
-    return hidden, seen, verdict
+        tested, _ = chances(fit, draw, panel)
+        tested = tested[0, panel.present]
+        infected = panel.log_odds(draw)[0, panel.present]
+        jacobian = Options.of(fit).jacobian
+        beliefs = [log_scale_prior(tested, factor * infected, jacobian).sum() for factor in grid]
+        both = log_prior + scale_weight * np.array(beliefs)
+        ax.plot(grid, _relative(both), color=GREEN, label="With the scale prior")
+
+    ax.vlines(stretch, 0, 1.05, color=TRUTH, linestyle="--", linewidth=1)
+    ax.set(title="Who prefers which stretch?", xlabel="Stretch", xscale="log", ylim=(0, 1.5))
+    ax.set(ylabel="Support, relative to the best", yticks=[0, 0.5, 1], xlim=(grid[0], grid[-1]))
+    ax.set_xticks([0.25, 0.5, 1, 2, 4], ["¼", "½", "1", "2", "4"])
+    ax.minorticks_off()
+    small_legend(ax, labelspacing=0.2)
 
 
 def _relative(log_density: Array) -> Array:
+    """A density over its highest value."""
     return np.exp(log_density - log_density.max())
 
 
@@ -147,8 +187,12 @@ def plot_scale_prior(*, low: float = 0.01, high: float = 0.5, ax: Axes | None = 
     """
     if not 0 < low < high <= 1:
         raise ValueError("low and high are proportions, with 0 < low < high <= 1.")
-    edge, ax = math.log(high / low), axes_or_new(ax, (7.5, 3.2))
-    sd = math.sqrt(2 * integrate.quad(lambda z: z**2 * log_ratio_density(z, low, high), 0, edge)[0])
+    ax = axes_or_new(ax, (7.5, 3.2))
+    edge = math.log(high / low)  # the density is symmetric, and zero beyond this
+    half_variance, _ = integrate.quad(
+        lambda gap: gap**2 * log_ratio_density(gap, low, high), 0, edge
+    )
+    sd = math.sqrt(2 * half_variance)
     gap = np.linspace(-1, 1, 801) * max(1.1 * edge, 3)
     exact = log_ratio_density(gap, low, high)
     ax.fill_between(gap, exact, color=PRIOR, alpha=0.35, linewidth=0, label="Exact")
