@@ -52,6 +52,7 @@ from .kernels.general_density import (
     OUTCOMES,
     OWN_NAMES,
     OWN_SIZE,
+    POLYNOMIALS,
     PRECISION_NAMES,
     QUADRATIC,
     SD_NAMES,
@@ -83,16 +84,20 @@ from .kernels.vectors import add_up, dot, multiply, standard_normals
 from .model import Priors
 from .terms import BASELINE, TREND, split_effects
 
-# The places in `Tuning.steps`, and the lengths with which warm-up begins. There are two sds and two
-# precisions.
-_LEAPFROG, _BENDS, _SDS, _PRECISIONS = 0, 1, 2, 4
+# The places in `Tuning.steps`, and the lengths with which warm-up begins.
+_LEAPFROG = 0
+_BENDS = 1
+_SDS = 2  # the first of two
+_PRECISIONS = 4  # likewise
 _FIRST_STEPS = (0.2, 0.1, 0.05, 0.05, 0.3, 0.3)
 
 _ACCEPTANCE = 0.8  # of a whole Hamiltonian path
 _DISTANCE = 1.6  # how far a path should go, in posterior sds
 _MOST_LEAPS = 25  # in one path, so that a short step cannot stall the chain
-_LONGEST_STEP = 1.0  # in posterior sds; leapfrog steps become unstable at 2
-_JITTER = (0.7, 1.2)  # the step is multiplied by a number between these, so that paths differ
+_STEP_LIMIT = 1.0  # in posterior sds; leapfrog steps become unstable at 2
+# Each path multiplies the step by a random number between these, so that paths differ in length.
+_SHORTEST = 0.7
+_LONGEST = 1.2
 _BACTRIAN_STEP = 2.2  # in sds of the target, which suits a Bactrian proposal for a normal
 _SHORT_CHANCE = 0.3  # so often, `testing` takes a short step, in case its curvature is out of date
 _SHORT_STEP = 0.3  # as a share of the usual one
@@ -125,7 +130,7 @@ def _decide(priors: Array, now: State, trial: State, extra: float, rng: Generato
 
 @inner_kernel
 def _kick(momentum: Array, time: float, gradient: Array, factor: Factor) -> None:
-    """Half of a leapfrog step: the gradient pushes the momentum."""
+    """One part of a leapfrog step: the gradient pushes the momentum."""
     solve(factor, gradient)
     for i in range(len(momentum)):
         momentum[i] += time * gradient[i]
@@ -133,7 +138,7 @@ def _kick(momentum: Array, time: float, gradient: Array, factor: Factor) -> None
 
 @inner_kernel
 def _drift(coefficients: Array, time: float, momentum: Array, factor: Factor) -> None:
-    """The other half: the coefficients move with the momentum, and ``spread`` bounces off zero."""
+    """The other part: the coefficients move with the momentum, and ``spread`` bounces off zero."""
     change = momentum.copy()
     multiply(change, time)
     # The factor is triangular and `spread` is last, so only the last momentum moves it.
@@ -184,8 +189,9 @@ def update_testing(
 ) -> None:
     """Metropolis for each region's ``testing``, with its own line making up for as much as it can.
 
-    Only what no line can make up for tells the data about the step, so that sets its length. The
-    proposal is reflected at zero and the line's change is a shear, so there is no Jacobian.
+    The data see only the part of the change that no straight line can undo, so that part sets the
+    length of the step. The proposal is reflected at zero and the line's change is a shear, so the
+    Jacobian is 1.
     """
     overwrite(trial.everything, now.everything)
     signal = np.empty(TERMS)
@@ -317,9 +323,9 @@ def sweep(
 ) -> None:
     """Update every unknown. ``gain`` is how hard to adapt the steps, and is 0 after warm-up."""
     steps = tuning.steps
-    step = steps[_LEAPFROG] * rng.uniform(*_JITTER)
+    step = steps[_LEAPFROG] * rng.uniform(_SHORTEST, _LONGEST)
     moved = hamiltonian(step, tuning.curvature, target, now, trial, rng)
-    steps[_LEAPFROG] = min(adapt_step(steps[_LEAPFROG], moved, gain, _ACCEPTANCE), _LONGEST_STEP)
+    steps[_LEAPFROG] = min(adapt_step(steps[_LEAPFROG], moved, gain, _ACCEPTANCE), _STEP_LIMIT)
 
     for _ in range(_TESTING_UPDATES):
         update_testing(tuning, target, now, trial, rng)
@@ -393,8 +399,8 @@ def sample_chain(
 def named(trace: Array, regions: int) -> dict[str, Array]:
     """Give the columns of (draw, parameter) their names in the posterior."""
     sds, precisions, testing, own, shared = split_parameters(trace, regions)
-    draws = {"baseline": shared[:, BASELINE], "trend": shared[:, TREND:WORLD]}
-    draws.update(split_effects(shared[:, WORLD:SPREAD]))
+    draws = {"baseline": shared[:, BASELINE], "trend": shared[:, TREND:POLYNOMIALS]}
+    draws.update(split_effects(shared[:, POLYNOMIALS:SPREAD]))
     draws["spread"] = shared[:, SPREAD]
     draws["finding"] = np.ones(len(trace))
     draws.update(zip(SD_NAMES, sds.T, strict=True))

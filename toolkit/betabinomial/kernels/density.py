@@ -62,7 +62,14 @@ class Target(NamedTuple):
         """Gather what the kernels need."""
         names = coefficient_names(len(panel.covariate_names))
         count = len(names)
-        layout = Layout(count, count, count + 1, count + 2, count + 3, count + 4)
+        layout = Layout(
+            coefficients=count,
+            test_intercept=count,
+            test_precision=count + 1,
+            case_precision=count + 2,
+            finding=count + 3,
+            testing=count + 4,
+        )
         names += ["test_intercept", "test_precision", "case_precision", "finding"]
         rate_prior = pack(priors.testing_rate)
         design = np.ascontiguousarray(panel.design[panel.present].T)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from toolkit.core.arrays import Array, Indices, views
-from toolkit.core.samplers.compiled import inner_kernel, kernel
+from toolkit.core.samplers.compiled import borrowed, inner_kernel, kernel
 from toolkit.core.samplers.packed_priors import grad_log_prior, log_prior
 
 from ..model import DEGREE, Priors
@@ -21,10 +21,13 @@ from .cell import beta_binomials, tally
 from .density import pack_priors
 from .vectors import add_up, dot
 
-OUTCOMES = CASES, TESTS = 0, 1
+# These are NumPy's integers, because Numba would compile `evaluate` again for each plain one.
+OUTCOMES: Array = np.arange(2)
+CASES, TESTS = OUTCOMES
 PRECISION_NAMES = ("case_precision", "test_precision")
 
-TERMS = DEGREE + 2
+POLYNOMIALS = DEGREE + 1
+TERMS = POLYNOMIALS + 1
 CONSTANT, LINEAR, QUADRATIC, CUBIC, WORLD = range(TERMS)
 
 # A region's own coefficients. The first two are random effects, each with an sd.
@@ -85,8 +88,8 @@ def _lift(covariates: Array) -> Array:
 
     shared = lift[:, CASES, :, OWN_SIZE:]
     effects = [curve[:, None] * covariates[:, None] for curve in (level, elapsed)]
-    shared[..., :WORLD] = unit[:, :WORLD]
-    shared[..., WORLD:SPREAD] = np.dstack(effects)
+    shared[..., :POLYNOMIALS] = unit[:, :POLYNOMIALS]
+    shared[..., POLYNOMIALS:SPREAD] = np.dstack(effects)
     shared[..., SPREAD] = unit[WORLD]
     return lift
 
@@ -149,7 +152,7 @@ def find_curve(lift: Array, state: State, outcome: int, region: int, curve: Arra
 
 @inner_kernel
 def _sum_terms(curve: Array, terms: Array, cells: slice, log_odds: Array) -> None:
-    """``log_odds[cells] = curve @ terms[:, cells]``, in one pass."""
+    """In some cells, log-odds = a + b linear + c quadratic + d cubic + e world."""
     a, b, c, d, e = curve
     result = log_odds[cells]
     linear = terms[LINEAR][cells]
@@ -163,12 +166,13 @@ def _sum_terms(curve: Array, terms: Array, cells: slice, log_odds: Array) -> Non
 @kernel
 def evaluate(target: Target, state: State, outcome: int) -> None:
     """Work out each region's log-likelihood of one outcome, and its gradient."""
+    terms = borrowed(target.terms)
     edges = target.edges
     curve = np.empty(TERMS)
     log_odds = np.empty(edges[-1])
     for region in range(len(state.testing)):
         find_curve(target.lift, state, outcome, region, curve)
-        _sum_terms(curve, target.terms, slice(edges[region], edges[region + 1]), log_odds)
+        _sum_terms(curve, terms, slice(edges[region], edges[region + 1]), log_odds)
 
     log_p = np.empty(edges[-1])
     slope = np.empty(edges[-1])
@@ -180,7 +184,7 @@ def evaluate(target: Target, state: State, outcome: int) -> None:
         cells = slice(edges[region], edges[region + 1])
         state.log_p[outcome, region] = add_up(log_p[cells])
         for term in range(TERMS):
-            state.gradient[outcome, region, term] = dot(slope[cells], target.terms[term][cells])
+            state.gradient[outcome, region, term] = dot(slope[cells], terms[term][cells])
 
 
 @inner_kernel

@@ -30,7 +30,7 @@ from .general_density import (
     State,
     Target,
 )
-from .vectors import add_product, dot
+from .vectors import dot
 
 _TINY = 1e-12  # keeps a share off 0 and 1, and a pivot above 0
 _RIDGE = 0.05  # keeps a line defined where a region has one day, or no outbreak
@@ -87,19 +87,21 @@ def _information(target: Target, state: State) -> Array:
 def nearest_line(curvature: Array, curve: Array) -> tuple[float, float, float]:
     """Fit a straight line to a curve by weighted least squares. ``curvature`` is (term, term).
 
-    Returns the line's constant and linear terms, and the weighted sum of squares that is left.
+    The normal equations are [[a, b], [b, d]] @ [constant, linear] = [p, q]. Returns those two
+    terms of the line, and the weighted sum of squares that it leaves.
     """
-    weighted = np.zeros(TERMS)
-    add_product(weighted, 1.0, curvature, curve)
-    # The normal equations have the matrix [[a, b], [b, d]].
     a = curvature[CONSTANT, CONSTANT] + _RIDGE
     b = curvature[CONSTANT, LINEAR]
     d = curvature[LINEAR, LINEAR] + _RIDGE
+    p = dot(curvature[CONSTANT], curve)
+    q = dot(curvature[LINEAR], curve)
     determinant = a * d - b * b
-    constant = (d * weighted[CONSTANT] - b * weighted[LINEAR]) / determinant
-    linear = (a * weighted[LINEAR] - b * weighted[CONSTANT]) / determinant
-    explained = constant * weighted[CONSTANT] + linear * weighted[LINEAR]
-    return constant, linear, max(dot(weighted, curve) - explained, 0.0)
+    constant = (d * p - b * q) / determinant
+    linear = (a * q - b * p) / determinant
+    squares = 0.0
+    for term in range(TERMS):
+        squares += curve[term] * dot(curvature[term], curve)
+    return constant, linear, max(squares - constant * p - linear * q, 0.0)
 
 
 class Factor(NamedTuple):

@@ -32,7 +32,10 @@ _MOST_SWEEPS = 12
 
 
 def start(target: Target, priors: Priors, rng: Generator) -> State:
-    """A random first state: nearly flat curves, with each region at about its overall shares."""
+    """A random first state: nearly flat curves, with each region at about its overall shares.
+
+    The numbers here only scatter the chains a little, and any near them would do.
+    """
     state = State.blank(target)
     regions = len(state.testing)
     counts = np.add.reduceat(target.counts, target.edges[:-1], axis=1)  # (outcome, region)
