@@ -40,7 +40,7 @@ def sample_chain(
     """Run one chain, and write its draws into ``kept``."""
     prior = priors.reporting_intercept
     belief = Belief(prior.mean, prior.sd, by_reports(priors, design.options))
-    chain, setup = start(design, priors, rng, shared=prior.sample(seed=rng))
+    chain, setup = start(design, priors, rng, shared=float(prior.sample(seed=rng)))
     for iteration in range(run.warmup + run.draws):
         sweep(chain, setup, adaptation_gain(iteration, run.warmup), rng)
         update_reporting_intercept(chain, setup, belief, rng)

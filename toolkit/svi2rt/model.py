@@ -82,7 +82,7 @@ class Priors(PriorSet):
     vaccinated_risk: Distribution = prior(Beta(2, 2), within=POSITIVE)
     _GENERAL_ONLY = ("growth", "vaccinated_risk")
 
-    def _converted(self) -> dict[str, Distribution]:
+    def _converted(self) -> dict[str, object]:
         names = ("specificity", "sensitivity")
         return {name: as_belief(name, getattr(self, name)) for name in names}
 

@@ -12,7 +12,6 @@ from toolkit.core.arguments import number, proportion, whole_number
 from toolkit.core.data.covariates import standardised
 from toolkit.core.data.shapes import made_up_map
 from toolkit.core.inference.model import Simulation
-from toolkit.core.inference.options import Json
 from toolkit.core.samplers.chains import seeded
 
 from .inputs import read
@@ -105,7 +104,7 @@ def simulate(
 
 def _make_up_areas(
     count: int, mean_population: int, rng: Generator
-) -> tuple[pd.DataFrame, Mapping[str, Json]]:
+) -> tuple[pd.DataFrame, Mapping[str, object]]:
     """A table of ``zip``, ``population`` and ``deprivation``, and its map as GeoJSON."""
     names = [f"{code:05d}" for code in range(1, count + 1)]
     shapes, centres = made_up_map(names, rng)

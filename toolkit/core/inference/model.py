@@ -38,7 +38,7 @@ class Simulation:
 
     data: Any  # a union would make everyone with one table prove that it is not a dict
     truth: xr.Dataset
-    shapes: Mapping[str, Json] | None = field(default=None, repr=False)
+    shapes: Mapping[str, object] | None = field(default=None, repr=False)
 
 
 class Exhibit(NamedTuple):

@@ -9,7 +9,7 @@ from toolkit.core.arrays import Array
 from toolkit.core.samplers.compiled import inner_kernel, overwrite
 from toolkit.core.samplers.uncompiled import record_type
 
-Records = NDArray[np.record]
+Records = NDArray[np.void]
 
 # One week of one facility. Its reported cases have the log-odds level + drift + log_report.
 WEEK = record_type(
