@@ -53,3 +53,23 @@ def test_the_test_of_uniformity_has_its_stated_size_and_sees_narrow_posteriors()
     assert abs((p_values < 0.05).mean() - 0.05) < 3.3 * np.sqrt(0.05 * 0.95 / 5000)
     half_as_wide = toolkit.Normal(0, 0.5).cdf(rng.normal(size=(200, 1)))
     assert not Calibration(pd.DataFrame(half_as_wide)).passed
+
+
+def test_each_replicate_has_a_survey_of_its_own_and_refused_ones_are_counted():
+    data = zipcode.simulate(4, seed=1).data
+    survey = {"zip": [data["zip"][2], ""], "tested": [10**6, 10**6], "positive": [0, 0]}
+    surveys = []
+
+    def refuses_every_fourth(data, *, survey, seed, progress, **options):
+        surveys.append(survey)
+        if len(surveys) % 4 == 0:
+            raise toolkit.DataError("Not this one.")
+        return zipcode.prior_predictive(data, survey=survey, seed=seed, draws=20, **options)
+
+    how = {"sampler": refuses_every_fourth, "survey": survey, "replicates": 12, **QUICK}
+    result = toolkit.calibrate(zipcode, data, "intercept", **how)
+    assert result.ranks.shape == (9, 1) and result.refused == 3
+    assert "9 replicates (3 more gave data that the model refuses)" in repr(result)
+    for each in surveys:
+        assert sorted(each["zip"]) == sorted(survey["zip"]) and min(each["positive"]) > 0
+    assert len({tuple(each["positive"]) for each in surveys}) == 12
