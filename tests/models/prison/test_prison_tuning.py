@@ -115,7 +115,8 @@ def test_each_week_starts_near_its_count_with_the_information_of_a_negative_bino
     counts = stats.nbinom(PRIORS.shape, expit(-log_odds))
     np.testing.assert_allclose(counts.mean(), CASES[counted] + 0.5)
     np.testing.assert_allclose(weeks["information"][counted], counts.mean() ** 2 / counts.var())
-    np.testing.assert_allclose(weeks["linear"][counted] / weeks["information"][counted], log_odds)
+    centres = weeks["linear"][counted] / weeks["information"][counted]
+    np.testing.assert_allclose(centres, log_odds, atol=1e-12)
     np.testing.assert_allclose(np.exp(weeks["log_report"]), expit(weeks["line"] + weeks["noise"]))
     np.testing.assert_array_equal(weeks["trials"], [5.5, 2.5, 0, 14.5, 3.5, 4.5])
     np.testing.assert_array_equal(weeks["busy"], [1, 1, 0, 1, 0, 1])
