@@ -127,6 +127,13 @@ def fit_each_example(user: User) -> None:
         user.run("python", "-c", f"import toolkit; print(toolkit.load('{name}-results/fit.nc'))")
 
 
+def mark_an_exercise(user: User) -> None:
+    """The keys are no part of the package's code, so see that the wheel has them."""
+    marking = "import toolkit; print(toolkit.check('why_counts_mislead', 1, -1).status)"
+    if user.run("python", "-c", marking).strip() != "wrong":
+        raise SystemExit("toolkit.check did not mark a wrong answer as wrong.")
+
+
 def mark_an_assignment(user: User) -> None:
     """One student answers the first question, and so earns one mark."""
     (user.folder / "roster.csv").write_text("student\nada\n")
@@ -150,6 +157,7 @@ def try_an_install(folder: Path, python: str, install: list[str]) -> None:
     user.run(*install)
     follow_the_readme(user)
     fit_each_example(user)
+    mark_an_exercise(user)
     mark_an_assignment(user)
 
 

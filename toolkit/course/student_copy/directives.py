@@ -10,7 +10,7 @@ from toolkit.course.student_copy.contents import PACKAGE, SOURCE, reading_order
 _DEFINITION = re.compile(r"^(\S.*)\n: ", re.MULTILINE)  # a term, and then ": " on the next line
 _INCLUDED_FILE = re.compile(r"```\{literalinclude\} \S*/toolkit/(\S+)\n")
 _SPHINX_BLOCK = re.compile(r"```\{eval-rst\}\n(.*?)```", re.DOTALL)
-_AUTODOC = re.compile(r"^\.\. auto\w+:: (\S+)\n(?: +:members:(.*)\n)?", re.MULTILINE)
+_AUTODOC = re.compile(r"^\.\. auto\w+:: ([\w.]+).*\n(?: +:members:(.*)\n)?", re.MULTILINE)
 _ROLE = re.compile(r":\w+:(?=`)")  # such as :func:
 
 
