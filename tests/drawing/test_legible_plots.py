@@ -22,18 +22,15 @@ def needs_only_a_fit(plot):
     return [each.name for each in parameters if each.default is each.empty] == ["fit"]
 
 
-def plots_of(name):
-    module = getattr(toolkit, name)
-    public = [getattr(module, each) for each in module.__all__ if each.startswith("plot_")]
-    in_report = [plot for _, plot in module.MODEL.report.figures]
-    return [plot for plot in dict.fromkeys(public + in_report) if needs_only_a_fit(plot)]
-
-
-CASES = [
-    pytest.param(name, plot, id=f"{name}-{plot.__module__}-{plot.__name__}")
-    for name in toolkit.models.NAMES
-    for plot in plots_of(name)
-]
+def cases():
+    """Every public plot of a fit of the paper's form, and the report's of a general one."""
+    for name in toolkit.models.NAMES:
+        module = getattr(toolkit, name)
+        public = [getattr(module, each) for each in module.__all__ if each.startswith("plot_")]
+        in_report = [plot for _, plot in module.MODEL.report.figures]
+        for saved, plots in ((name, public + in_report), (f"{name}_general", in_report)):
+            for plot in filter(needs_only_a_fit, dict.fromkeys(plots)):
+                yield pytest.param(saved, plot, id=f"{saved}-{plot.__module__}-{plot.__name__}")
 
 
 @cache
@@ -70,7 +67,7 @@ def has_ink(mark):
     return mark.get_linewidth() > 0
 
 
-@pytest.mark.parametrize(("name", "plot"), CASES)
+@pytest.mark.parametrize(("name", "plot"), list(cases()))
 def test_every_mark_can_be_seen(name, plot):
     plot(saved_fit(name))
     figure = plt.gcf()

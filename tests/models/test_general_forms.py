@@ -31,12 +31,10 @@ def test_it_agrees_with_nuts(fit):
     assert fit.converged and fit.concerns == ()
 
 
-def test_it_is_saved_whole_and_every_figure_and_tool_works(fit, tmp_path):
+def test_it_is_saved_whole_and_every_tool_works(fit, tmp_path):
     small = fit.refit(draws=60, chains=2)
     small.save(tmp_path / "fit.nc")
     assert_same_fit(toolkit.load(tmp_path / "fit.nc").refit(), small)
-    for _, plot in fit.model.report.figures:
-        plot(small)
     assert np.isfinite(toolkit.loo(small).elpd)
     assert len(toolkit.contraction(small, draws=100)) and len(toolkit.prior_shift(small).columns)
     assert set(priors_in_use(small)) <= set(fit.model.report.words)
