@@ -85,7 +85,7 @@ def test_a_refusal_offers_only_flags_that_assign_has(capsys, file, content, word
     assert main(ASSIGN) == 2
     said = capsys.readouterr().err
     assert words in said
-    with pytest.raises(SystemExit, match="^0$"):
+    with pytest.raises(SystemExit, match=r"^0$"):
         main(["assign", "--help"])
     assert set(re.findall(r"--[\w-]+", said)) <= set(
         re.findall(r"--[\w-]+", capsys.readouterr().out)
