@@ -14,6 +14,7 @@ import multiprocessing
 import os
 import py_compile
 import random
+import re
 import resource
 import shutil
 import signal
@@ -85,7 +86,7 @@ def _left_alone(tree: ast.Module) -> Iterator[ast.stmt | ast.expr]:
     compiles = False
     for node in ast.walk(tree):
         if isinstance(node, ast.FunctionDef):
-            names = {ast.unparse(each).partition("(")[0] for each in node.decorator_list}
+            names = set(re.findall(r"\w+", " ".join(map(ast.unparse, node.decorator_list))))
             if names & _COMPILERS:
                 compiles = True
                 yield node
