@@ -147,3 +147,18 @@ def test_a_rise_after_weeks_with_no_total_is_shared_among_them():
     table = prison.MODEL.read(File(data.iloc[::-1], cumulative=True), link="log")
     assert list(table.frame["cases"]) == [2, 3, 3, 3, 3, 1]
     assert any("with the 2 weeks before" in note for note in table.notes)
+
+
+@pytest.mark.parametrize(("totals", "cases"), [(None, 171), ("keep", 271)])
+def test_a_row_that_calls_itself_a_total_is_left_out_even_if_it_is_no_sum(totals, cases):
+    data = pd.concat([pd.DataFrame({"area": ["Total"], "cases": [100]}), TOWNS[["area", "cases"]]])
+    table = pogit.MODEL.read(File(data.assign(population=900), totals=totals))
+    assert table.frame["cases"].sum() == cases
+
+
+def test_a_surveys_own_headers_are_not_sought_among_the_cases():
+    data = pd.DataFrame({"zip": ["2", "1"], "Reports": [9, 4], "population": 900})
+    survey = pd.DataFrame({"Swabs": [200], "Hits": [7]})
+    columns = {"cases": "Reports", "tested": "Swabs", "positive": "Hits"}
+    prepared = zipcode.MODEL.prepare(data, columns, None, zipcode.MODEL.options(survey=survey))
+    assert prepared.options.record()["survey"] == {"zip": [""], "tested": [200], "positive": [7]}

@@ -63,3 +63,16 @@ def test_a_fit_records_its_form_and_survey_only_if_it_has_them():
     assert paper.options == {"prevalence_model": "regression", **lengths}
     general = paper.refit(form="general")
     assert general.options == paper.options | {"form": "general", "found": None}
+
+
+def test_a_floating_trend_counts_among_the_terms_that_may_float():
+    six = {"floating": list("abcdef"), "trend_areas": "all"}
+    assert pogit.MODEL.options(**six).floating == list("abcdef")
+    with pytest.raises(toolkit.DataError, match="At most 6 terms"):
+        pogit.MODEL.options(**six, trend_in="floating")
+
+
+def test_the_order_of_the_drift_may_reach_its_limit():
+    assert prison.MODEL.options(order=104).order == 104
+    with pytest.raises(toolkit.DataError, match="the limit is 104"):
+        prison.MODEL.options(order=105)

@@ -14,6 +14,7 @@ from tests.reporting.by_hand import pooled, same
 from toolkit import DataError, DataWarning, Normal, prison
 from toolkit.prison import counts
 from toolkit.prison.analysis import alarms, exhibits, forecasting
+from toolkit.prison.sampler import draw_true_cases
 
 pytestmark = pytest.mark.filterwarnings("ignore::toolkit.DataWarning")
 
@@ -233,3 +234,18 @@ def test_the_report_writes_a_billion_cases_or_more_as_a_power_of_ten(early, tota
     each = xr.full_like(early.posterior["total_cases"], total / 2, dtype=float)
     fit = replace(early, posterior=early.posterior.assign(total_cases=each))
     assert f"true number at {written} " in fit.model.describe(fit)[1]
+
+
+def test_the_true_cases_are_the_reported_ones_where_all_are_reported_and_otherwise_no_fewer():
+    cases = np.array([7.0, 0, 3, 12])
+    log_odds = np.full((50, 4), 1.5)
+    rng = np.random.default_rng(1)
+    assert (draw_true_cases(cases, 2.0, log_odds, np.full((50, 4), 60.0), rng) == cases).all()
+    assert (draw_true_cases(cases, 2.0, log_odds, np.zeros((50, 4)), rng) >= cases).all()
+
+
+def test_a_simulated_prisons_population_moves_little_from_week_to_week():
+    data = prison.simulate(3, 60, seed=1).data
+    for _, population in data.groupby("facility")["population"]:
+        assert population.nunique() > 5
+        assert population.diff().abs().max() < 0.2 * population.mean()

@@ -75,6 +75,9 @@ def test_the_zones_add_up_to_the_county():
     summed = pd.concat(zone.data for zone in zones).groupby("date", as_index=False).sum()
     pd.testing.assert_frame_equal(summed, county.data)
     assert sum(zone.population for zone in zones) == county.population == 765_417
+    reported = pd.concat(zone.reported for zone in zones).groupby("date")["cases"].sum()
+    assert abs(reported.to_numpy() - county.reported["cases"]).max() <= 2  # each is rounded
+    assert county.reported["cases"].max() > 1000
     assert sum(len(zone.wastewater) for zone in zones) == len(county.wastewater)
 
 

@@ -14,6 +14,7 @@ from tests.reporting.by_hand import assert_says, middle_95, pooled, same
 from toolkit import DataError, svi2rt
 from toolkit.svi2rt import simulation
 from toolkit.svi2rt.analysis import linear, weekly
+from toolkit.svi2rt.options import Options
 from toolkit.svi2rt.report import REPORT
 
 pytestmark = pytest.mark.filterwarnings("ignore::toolkit.DataWarning")
@@ -232,3 +233,11 @@ def test_the_table_of_counterfactuals_gives_percentages_and_changes_in_points(sh
     assert list(table.index) == ["As fitted", "No vaccine", "No variant", "Neither"]
     same(table.loc["No variant"].iloc[:3], middle_95(without)[median_first])
     same(table.loc["No variant"].iloc[3:], middle_95(without - fitted)[median_first])
+
+
+def test_coverage_is_reached_from_nobody_on_day_zero():
+    options = Options(start="2021-04-01", coverage={"2021-04-21": 0.5, "2021-04-06": 0.2})
+    setting = options.setting()
+    vaccinated = 1 - np.exp(-np.cumsum(setting.vaccination))
+    assert setting.vaccinated_at_start == 0
+    np.testing.assert_allclose(vaccinated[[4, 19]], [0.2, 0.5])
