@@ -1,6 +1,7 @@
 """Programs keep working, and saved fits keep opening."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -29,7 +30,8 @@ def test_the_public_interface_is_the_pinned_one():
 
 def test_the_manual_covers_every_public_name():
     manual = (HERE.parent / "book/reference/api.md").read_text(encoding="utf-8")
-    assert [name for name in toolkit.__all__ if f"toolkit.{name}\n" not in manual] == []
+    listed = re.findall(r"toolkit\.(\w+)(?:\(\))?\n", manual)
+    assert [name for name in toolkit.__all__ if name not in listed] == []
 
 
 def test_every_format_has_saved_fits_and_the_present_one_has_every_model():

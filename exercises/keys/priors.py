@@ -78,7 +78,7 @@ def _shows_infections(draw: object) -> str | None:
     middles = np.array([bar.get_x() + bar.get_width() / 2 for bar in bars])
     heights = np.array([bar.get_height() for bar in bars])
     # The infections are the cases times 1 plus the odds against being found, which are lognormal.
-    infections = stats.lognorm(0.4, loc=cases, scale=cases * np.e)
+    infections = stats.lognorm(0.4, loc=cases, scale=cases * np.exp(1))
     found = np.array(mean_and_sd(middles, heights))
     if not np.allclose(found, [infections.mean(), infections.std()], rtol=0.15):
         return "Those are not the infections. Turn each log-odds into a share, and divide by it."
