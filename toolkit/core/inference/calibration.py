@@ -8,7 +8,7 @@ pattern (Talts, Betancourt, Simpson, Vehtari and Gelman, 2018).
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,9 @@ from toolkit.core.data.reading import Source
 from toolkit.core.errors import DataError
 from toolkit.core.inference.diagnostics import Names, flatten
 from toolkit.core.inference.fit import Fit
+from toolkit.core.inference.forms import Columns
 from toolkit.core.inference.model import Model, call_with, model_of
+from toolkit.core.inference.options import OptionSet
 from toolkit.core.inference.priors import PriorSet, priors_or_default
 from toolkit.core.inference.studies import run_study
 
@@ -104,16 +106,18 @@ def _with_total_log_likelihood(fit: Fit, draws: xr.Dataset) -> xr.Dataset:
 
 
 def _simulated(
-    model: Model, table: pd.DataFrame, options: dict[str, object], seed: int
+    model: Model, table: pd.DataFrame, options: dict[str, object], settled: OptionSet, seed: int
 ) -> tuple[xr.Dataset, pd.DataFrame, dict[str, object]]:
-    """One draw from the priors: the truth, the table that it gives, and the options to fit that."""
+    """One draw from the priors: the truth, the table that it gives, and the options to fit that.
+
+    ``settled`` holds the model's own options as ``prepare`` left them, with any survey read.
+    """
     truth = call_with(model.prior_predictive, table, options | {"draws": 1, "seed": seed})
     one_draw = truth.isel(chain=0, draw=0)
     data = table.copy()
     for name in model.observed:
         drawn = pd.Series(model.by_row(one_draw[name], table).to_numpy())
         data[name] = drawn.mask(table[name].isna())
-    settled = model.prepare(table, None, options["priors"], model.options.among(options)).options
     return truth, data, options | model.form_for(settled).simulated_options(settled, one_draw)
 
 
@@ -133,6 +137,7 @@ def _replicate(
     sampler: Callable[..., Fit | xr.Dataset],
     table: pd.DataFrame,
     options: dict[str, object],
+    settled: OptionSet,
     names: list[str] | None,
     number: int,
     seed: int,
@@ -140,7 +145,7 @@ def _replicate(
     """Simulate and fit once. Gives each quantity's rank, or one row that holds a refusal."""
     rng = np.random.default_rng(seed)
     truth_seed, fit_seed = rng.integers(2**32, size=2).tolist()
-    truth, data, options = _simulated(model, table, options, truth_seed)
+    truth, data, options = _simulated(model, table, options, settled, truth_seed)
     try:
         result = sampler(data, seed=fit_seed, progress=False, **options)
     except DataError as error:
@@ -207,12 +212,13 @@ def calibrate(
     if isinstance(names, str):
         names = [names]
     whole_number("replicates", replicates, _FEWEST_REPLICATES)
-    table = described.read(data, priors=priors, **options).frame.reset_index(drop=True)
-    options.pop("columns", None)  # the table now has the model's own headers
+    columns = cast(Columns, options.pop("columns", None))  # only the user's table needs them
+    prepared = described.prepare(data, columns, priors, described.options.among(options))
     case = {
         "model": described,
         "sampler": sampler or described.fit,
-        "table": table,
+        "table": prepared.table.frame.reset_index(drop=True),
+        "settled": prepared.options,
         "options": options | {"priors": priors_or_default(described.priors, priors)},
         "names": None if names is None else list(names),
     }
