@@ -219,11 +219,6 @@ def noticed_by(mutant: Mutant, tests: list[str], seconds: float) -> str | None:
         return failures[0] if failures else f"exit status {process.exitcode}"
 
 
-def _try(seconds: float, job: tuple[Mutant, list[str]]) -> str | None:
-    mutant, tests = job
-    return noticed_by(mutant, tests, seconds)
-
-
 def main() -> None:
     """Print each mutant that no test noticed, and then the rates."""
     parser = ArgumentParser(description=__doc__)
@@ -240,14 +235,14 @@ def main() -> None:
     everything = [m for path in sorted(ROOT.glob("toolkit/**/*.py")) for m in mutants_of(path)]
     random.Random(settings.seed).shuffle(everything)
     drawn = list(islice(filter(Mutant.is_python, everything), settings.count))
-    jobs = [(mutant, suite.chosen_for(mutant, settings.seconds)) for mutant in drawn]
+    tests = [suite.chosen_for(mutant, settings.seconds) for mutant in drawn]
 
     _PROCESSES.set_forkserver_preload(["pytest", *_SLOW_TO_IMPORT])
     tried: Counter[str] = Counter()
     noticed: Counter[str] = Counter()
     record = RECORDS / f"seed_{settings.seed}.jsonl"
     with ThreadPoolExecutor(settings.jobs) as pool, record.open("w", buffering=1) as file:
-        failures = pool.map(partial(_try, settings.seconds), jobs)
+        failures = pool.map(partial(noticed_by, seconds=settings.seconds), drawn, tests)
         for mutant, failure in zip(drawn, failures, strict=True):
             kind = mutant.operator.removeprefix("core/").partition("_")[0]
             tried[kind] += 1

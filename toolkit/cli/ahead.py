@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from toolkit.core import models
+from toolkit.core import PACKAGE, models
 
 _LONGEST_SECONDS = 900  # a process that nobody watches must end, even if it hangs
 _NICENESS = 10  # so that the student's own work comes first
@@ -29,7 +29,7 @@ def launch(*, tied: bool = False) -> subprocess.Popen[bytes]:
         stdin=subprocess.PIPE if tied else subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
-        cwd=models.PACKAGE.parent,  # so that it compiles this very copy
+        cwd=PACKAGE.parent,  # so that it compiles this very copy
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         start_new_session=True,  # so that closing the terminal does not end it
         creationflags=windows_flags,

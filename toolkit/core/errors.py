@@ -3,10 +3,9 @@
 import sys
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from types import FrameType
 
-_PACKAGE = str(Path(__file__).parents[1])
+from toolkit.core import PACKAGE
 
 
 class DataError(ValueError):
@@ -36,7 +35,7 @@ def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning that points at the user's line rather than at ours."""
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(str(PACKAGE)):
         level += 1
         frame = frame.f_back
     warnings.warn(message, category, stacklevel=level)

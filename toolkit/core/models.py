@@ -2,16 +2,15 @@
 
 from collections.abc import Callable
 from importlib import import_module
-from pathlib import Path
 from pkgutil import iter_modules
 from typing import TYPE_CHECKING
 
+from toolkit.core import PACKAGE
 from toolkit.core.errors import DataError
 
 if TYPE_CHECKING:
     from toolkit.core.inference.model import Model
 
-PACKAGE = Path(__file__).parents[1]
 _NOT_MODELS = ("cli", "core", "course", "datasets")
 _FOLDERS = [module.name for module in iter_modules([str(PACKAGE)]) if module.ispkg]
 NAMES = tuple(name for name in _FOLDERS if name not in _NOT_MODELS)

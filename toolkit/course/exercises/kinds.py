@@ -25,11 +25,11 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from scipy.stats.distributions import rv_frozen
 
+from toolkit.core import PACKAGE
 from toolkit.core.arrays import Array, Numbers
 from toolkit.core.errors import ModelWarning
 from toolkit.core.inference.comparison import log_likelihood
 from toolkit.core.inference.diagnostics import summarise
-from toolkit.core.models import PACKAGE
 from toolkit.core.samplers.chains import sampling_stream
 from toolkit.course.exercises.workings import LEAST_P_VALUE
 from toolkit.course.student_copy.contents import KEYS

@@ -1,10 +1,11 @@
 """Which pages the course has, and what each is called in a student's folder."""
 
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 
 import yaml
 
-PACKAGE = Path(__file__).parents[2]
+from toolkit.core import PACKAGE
+
 # A wheel carries the course inside the package. A checkout has it alongside.
 SOURCE = PACKAGE / "_course" if (PACKAGE / "_course").is_dir() else PACKAGE.parent
 KEYS = SOURCE / "exercises" / "keys"

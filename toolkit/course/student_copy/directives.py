@@ -5,7 +5,8 @@ import json
 import re
 from pkgutil import resolve_name
 
-from toolkit.course.student_copy.contents import PACKAGE, SOURCE, reading_order
+from toolkit.core import PACKAGE
+from toolkit.course.student_copy.contents import SOURCE, reading_order
 
 _DEFINITION = re.compile(r"^(\S.*)\n: ", re.MULTILINE)  # a term, and then ": " on the next line
 _INCLUDED_FILE = re.compile(r"```\{literalinclude\} \S*/toolkit/(\S+)\n")
